@@ -1,0 +1,30 @@
+"""Array types, and the check that user input is finite numbers."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+
+def finite_numbers(value: Any, what: str, owner: str) -> Any:
+    """A private float64 copy of `value`: an array, or a NumPy scalar for a single number."""
+    if type(value) is float and math.isfinite(value):
+        return np.float64(value)
+    try:
+        if isinstance(value, np.ndarray) and value.dtype.kind == "c":
+            raise TypeError("it is complex")
+        array = np.array(value, dtype=np.float64, order="C")
+    except (TypeError, ValueError) as error:
+        raise TypeError(f"{what} of '{owner}' must be real numbers: {error}") from None
+    finite = np.isfinite(array)
+    if np.count_nonzero(finite) != array.size:
+        where = f" at index {np.argwhere(~finite)[0].tolist()}" if array.ndim else ""
+        raise ValueError(f"{what} of '{owner}' is not finite{where}")
+    return array if array.ndim else array[()]

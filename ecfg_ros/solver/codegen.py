@@ -1,0 +1,98 @@
+"""Turns expressions into the source of a function that evaluates a whole batch of factors."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .expression import Expr, Value, in_order
+
+Kernel = Callable[..., None]
+
+_INFIX = {"add": "+", "subtract": "-", "multiply": "*", "divide": "/", "power": "**"}
+_INFIX |= {"less": "<", "less_equal": "<=", "greater": ">", "greater_equal": ">="}
+_LITERALS = (0.0, 0.5, 1.0, -1.0, 2.0, 3.0, 4.0)
+
+
+class Program:
+    """Straight-line code from inputs and data to outputs, with repeated parts computed once.
+
+    Other constants than a few small ones are passed in, so that factors that differ only in a
+    number share their source. No text of the user's goes into the source.
+    """
+
+    def __init__(
+        self, inputs: Sequence[Expr], data_per_factor: Sequence[bool], outputs: Sequence[Value]
+    ) -> None:
+        self._data_per_factor = data_per_factor
+        self._constants: dict[str, str] = {}
+        self._loads: list[tuple[str, int]] = []
+        self._data_loads: list[tuple[str, int, tuple[int, ...]]] = []
+        self._steps: dict[tuple[str, ...], str] = {}
+        self._names: dict[Expr, str] = {}
+        positions = {node: i for i, node in enumerate(inputs)}
+        for node in in_order(outputs):
+            name = f"t{len(self._names)}"
+            if node in positions:
+                self._loads.append((name, positions[node]))
+            elif node.op == "symbol":
+                self._data_loads.append((name, *node.label[1:]))
+            else:
+                name = self._steps.setdefault((node.op, *map(self._name, node.args)), name)
+            self._names[node] = name
+        self._outputs = [self._name(output) for output in outputs]
+        self.constants = np.array([float.fromhex(text) for text in self._constants])
+        self.length = len(self._steps) + len(outputs)
+
+    @functools.cached_property
+    def batched(self) -> Kernel:
+        """`kernel(point, out, sources, targets, constants, *data)` on whole NumPy arrays."""
+        body = [f"{name} = point[sources[{i}]]" for name, i in self._loads]
+        body += self._arithmetic(":", "np.where({}, {}, {})")
+        body += [f"out[targets[{i}]] = {name}" for i, name in enumerate(self._outputs)]
+        return _compile(self._function(body))
+
+    def _name(self, value: Value) -> str:
+        if isinstance(value, Expr):
+            return self._names[value]
+        if value in _LITERALS:
+            return f"({value!r})"
+        return self._constants.setdefault(value.hex(), f"constants[{len(self._constants)}]")
+
+    def _arithmetic(self, factor_index: str, where: str) -> list[str]:
+        lines = []
+        for name, argument, index in self._data_loads:
+            subscript = [factor_index] * self._data_per_factor[argument] + list(map(str, index))
+            suffix = f"[{', '.join(subscript)}]" if subscript not in ([], [":"]) else ""
+            lines.append(f"{name} = data{argument}{suffix}")
+        comparisons = set()
+        for (op, *args), name in self._steps.items():
+            # NumPy adds booleans as `or`, so they become numbers before any arithmetic.
+            skip = int(op == "where")
+            args[skip:] = [f"({a} * 1.0)" if a in comparisons else a for a in args[skip:]]
+            if op.startswith(("less", "greater")):
+                comparisons.add(name)
+            if op in _INFIX:
+                lines.append(f"{name} = {args[0]} {_INFIX[op]} {args[1]}")
+            elif op == "negative":
+                lines.append(f"{name} = -{args[0]}")
+            else:
+                call = where.format(*args) if op == "where" else f"np.{op}({', '.join(args)})"
+                lines.append(f"{name} = {call}")
+        return lines
+
+    def _function(self, body: list[str]) -> str:
+        data = "".join(f", data{i}" for i in range(len(self._data_per_factor)))
+        header = f"def kernel(point, out, sources, targets, constants{data}):"
+        return "\n    ".join([header, *body, "return"]) + "\n"
+
+
+@functools.lru_cache(maxsize=256)
+def _compile(source: str) -> Kernel:
+    namespace: dict[str, Any] = {"np": np}
+    exec(compile(source, "<factor>", "exec"), namespace)
+    kernel: Kernel = namespace["kernel"]
+    return kernel

@@ -1,0 +1,90 @@
+"""The solver's inner loops, in batched NumPy and LAPACK."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from .arrays import Floats, Mask
+from .codegen import Kernel, Program
+from .structure import Structure, Wiring
+
+ROUNDING = 1e-13
+
+
+class Factorisation(NamedTuple):
+    """`solve(b)` gives x with Kx = -b, and zeros for whatever is not an unknown."""
+
+    solve: Callable[[Floats], Floats]
+    pivot_ratio: float  # smallest over largest; near 0, the matrix may be singular
+
+
+def pivot_ratio(pivots: Floats) -> float:
+    if not len(pivots):
+        return 1.0
+    sizes = np.abs(pivots)
+    largest = sizes[sizes.argmax()]
+    return float(sizes[sizes.argmin()] / largest) if largest > 0 else 0.0
+
+
+class NumpyKernels:
+    def bind(self, program: Program, wiring: Wiring, data: list[Any]) -> tuple[Kernel, Any]:
+        """A batch's kernel, and its arguments after the point and the output buffer."""
+        return program.batched, (wiring.sources, wiring.targets, program.constants, *data)
+
+    def assemble(self, structure: Structure, out: Floats) -> tuple[Floats, Floats, float, float]:
+        """The gradient, the violations, the largest, and the cost (NaN if any output is bad)."""
+        out[structure.unused] = 0.0
+        parts = out[structure.entry_count : structure.first_cost]
+        gradient: Any = np.bincount(structure.gradient_rows, parts, structure.size)
+        if not len(parts):
+            gradient = np.zeros(structure.size)
+        values = gradient[structure.variable_count :]
+        violations = np.maximum(values, values * structure.mirror)
+        largest = float(violations[violations.argmax()]) if len(violations) else 0.0
+        finite = np.count_nonzero(np.isfinite(out)) == len(out)
+        cost = float(np.add.reduce(out[structure.first_cost :])) if finite else np.nan
+        return gradient, violations, largest, cost
+
+    def factorise_band(
+        self, structure: Structure, entries: Floats, active: Mask, diagonal: Floats | None
+    ) -> Factorisation:
+        unknowns, bandwidth, scatter = structure.band_layout(active)
+        height, count = 3 * bandwidth + 1, len(unknowns)
+        if not count:
+            return Factorisation(np.zeros_like, 1.0)
+        flat = np.bincount(scatter, np.concatenate((entries, entries)), height * count + 1)
+        band = flat[:-1].astype(np.float64, copy=False).reshape(count, height).T
+        if diagonal is not None:
+            band[2 * bandwidth] += diagonal[unknowns]
+        lu, pivots, _ = lapack.dgbtrf(band, bandwidth, bandwidth, overwrite_ab=True)
+
+        def solve(right_side: Floats) -> Floats:
+            solution = np.zeros(structure.size)
+            ordered = -right_side[unknowns]
+            solution[unknowns] = lapack.dgbtrs(lu, bandwidth, bandwidth, ordered, pivots)[0]
+            return solution
+
+        return Factorisation(solve, pivot_ratio(lu[2 * bandwidth]))
+
+    def revise_active_set(
+        self,
+        structure: Structure,
+        entries: Floats,
+        point: Floats,
+        gradient: Floats,
+        step: Floats,
+        active: Mask,
+    ) -> tuple[Mask, int]:
+        """Release inequalities that pull and add those that the step breaks; count the changes."""
+        first, start = structure.first_inequality, structure.first_inequality_entry
+        rows, columns, slopes = structure.rows[start:], structure.columns[start:], entries[start:]
+        change = slopes * step[columns]
+        # Less the rounding error, or a constraint that just touches would go in and out for ever.
+        change -= ROUNDING * (np.abs(change) + np.abs(slopes * point[columns]))
+        reached = gradient[first:] + np.bincount(rows, change, structure.size)[first:]
+        revised = np.where(active, step[first:] >= 0, reached > 0)
+        return revised, int(np.count_nonzero(revised != active))

@@ -1,0 +1,83 @@
+"""What a solve returns."""
+
+from __future__ import annotations
+
+from enum import Enum
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .arrays import Floats
+from .problem import Linearisation, Problem
+from .variables import Variables
+
+
+class Status(str, Enum):
+    """Why a solve ended. Each compares equal to its value, such as `"converged"`."""
+
+    CONVERGED = "converged"
+    ITERATION_LIMIT = "iteration_limit"
+    TIME_LIMIT = "time_limit"
+    INFEASIBLE = "infeasible"
+    UNDETERMINED = "undetermined"
+    NOT_FINITE = "not_finite"
+    STALLED = "stalled"
+    INEXACT = "inexact"
+
+    def __str__(self) -> str:
+        return str(self.value)
+
+
+class Iteration(NamedTuple):
+    """The state after one iteration. `step_length` is the fraction of the step that was taken."""
+
+    cost: float
+    violation: float
+    step_norm: float
+    step_length: float
+
+
+class Outcome(NamedTuple):
+    status: Status
+    message: str
+    at: Linearisation
+
+
+class Result:
+    """The solution, or the best iterate if `converged` is false. `result[variables]` gives values.
+
+    `cost` is the sum of the costs, `violation` the largest constraint violation, and `history`
+    has one `Iteration` for each of the `iterations`.
+    """
+
+    def __init__(self, problem: Problem, outcome: Outcome, history: list[Iteration]) -> None:
+        self.status = outcome.status
+        self.converged = outcome.status is Status.CONVERGED
+        self.message = outcome.message
+        self.history = history
+        self.iterations = len(history)
+        self.cost = outcome.at.cost
+        self.violation = outcome.at.violation
+        self._problem = problem
+        self._at = outcome.at
+
+    def __getitem__(self, variables: Variables) -> Any:
+        """A float for one scalar variable, otherwise an array of `variables.shape`."""
+        self._problem.graph._check_owned(variables)
+        values = self._at.point[: self._problem.structure.variable_count][variables._positions()]
+        return values[0] if variables._single else values
+
+    @cached_property
+    def multipliers(self) -> dict[str, Floats]:
+        """For each constraint's name, γ of the Lagrangian `cost + γᵀh`, with a row per factor."""
+        shapes = self._problem.graph._constraint_shapes
+        found = {name: np.zeros(shape) for name, shape in shapes.items()}
+        for batch, wiring in self._problem.constraints():
+            # The system is that of ½·cost + γᵀh.
+            values = 2 * self._at.point[wiring.multipliers]
+            found[batch.name].reshape(-1)[batch.selection] += batch.sign * values
+        return found
+
+    def __repr__(self) -> str:
+        return f"Result({self.status.value}: {self.message}; cost {self.cost:.9g})"
