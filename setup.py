@@ -45,6 +45,7 @@ setup(
             "colcon-core",
             "colcon-python-setup-py",
             "colcon-ros",
+            "import-linter",
             "mypy",
             "pytest",
             "pytest-xdist",

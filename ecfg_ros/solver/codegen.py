@@ -39,7 +39,7 @@ class Program:
             if node in positions:
                 self._loads.append((name, positions[node]))
             elif node.op == "symbol":
-                self._data_loads.append((name, *node.label[1:]))
+                self._data_loads.append((name, node.label[1], node.label[2]))
             else:
                 name = self._steps.setdefault((node.op, *map(self._name, node.args)), name)
             self._names[node] = name

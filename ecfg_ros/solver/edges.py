@@ -78,7 +78,7 @@ class Edge:
         self.program = Program(self._inputs, self._data_per_factor, outputs)
         # Equal for edges that fill the same places, even from separately made lambdas.
         self.pattern = repr((kind.role, kind.penalised, self.pairs, self.gradient_inputs))
-        self.pattern += repr([len(each) for each in (trace.residual, *trace.variables)])
+        self.pattern += repr([len(trace.residual), *map(len, trace.variables)])
 
     @cached_property
     def curvature(self) -> tuple[tuple[tuple[int, int], ...], Program]:

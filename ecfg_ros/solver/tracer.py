@@ -84,7 +84,7 @@ def _array_ufunc(_: Any, ufunc: Any, method: str, *inputs: Any, **options: Any) 
     return target
 
 
-def _array_function(_: Any, function: Any, types: Any, args: Any, options: Any) -> Any:
+def _array_function(_: Any, function: Any, types: Any, args: Any, options: Any, /) -> Any:
     if function is np.where:
         return _elementwise("where", *args)
     if function is np.clip:
@@ -140,7 +140,7 @@ class TracerArray(np.ndarray[Any, Any]):
     """A vector or matrix of tracers."""
 
     __array_ufunc__ = _array_ufunc
-    __array_function__ = _array_function
+    __array_function__: Any = _array_function
 
 
 def _method(name: str, reflected: bool = False) -> Callable[..., Any]:

@@ -25,7 +25,7 @@ def rotate(x):
 
 UNARY = [n for n in PARTIALS if getattr(np, n).nin == 1 and n != "arccosh"]
 FUNCTIONS = {
-    **{name: lambda x, f=getattr(np, name): [f(x[0]), *f(x[1:])] for name in UNARY},
+    **{name: lambda x, n=name: [getattr(np, n)(x[0]), *getattr(np, n)(x[1:])] for name in UNARY},
     "arccosh": lambda x: np.arccosh(1 + x),
     "operators": lambda x: (-x[0] / x[1] + 2 / x[2], 3 - abs(-x[0]), (x[1] * 9) % 2, +x[2]),
     "powers": lambda x: (x[0] ** x[1], 2 ** x[2], x[0] ** -1.5, x[1] ** 3, x[2] ** 0.5),

@@ -1,0 +1,5 @@
+/**:
+  ros__parameters:
+    horizon:
+      steps: 25
+      dt: 0.1

@@ -1,0 +1,1 @@
+"""The `ecfg` command. Its flags and JSON are public; these modules are not."""

@@ -1,0 +1,95 @@
+"""`ecfg demo`: the three nodes in closed loop over DDS."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import importlib.util
+import os
+import sys
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ..offline.cycle_files import load_cycle
+from ..offline.errors import UserError
+from ..offline.parameter_files import find_parameter_file, load_parameters
+from ..offline.plots import plot_drive
+from ..simulation.closed_loop import Drive, simulate
+from ..simulation.cycles import Cycle
+from ..simulation.vehicle import Physics
+from .console import progress_bar, warn
+from .processes import NodeProcess, confine_dds_to_this_machine, parameter_arguments
+
+_WALL_TIME_S = 15.0
+_MAX_REAL_TIME_FACTOR = 20.0
+_PATIENCE_S = 120.0
+
+
+def run(arguments: argparse.Namespace) -> None:
+    cycle = load_cycle(arguments.cycle)
+    parameters = load_parameters(arguments.config, warn)
+    with progress_bar("driving") as progress:
+        if importlib.util.find_spec("rclpy"):
+            drive = _drive_over_dds(arguments, cycle, progress)
+        else:
+            warn("no ROS 2 here, so the same loop runs without it")
+            physics = Physics.matching(parameters.vehicle, parameters.actuator)
+            drive = simulate(cycle, parameters, physics, progress)
+    print(f"RMS error {drive.rms_error_mps:.3f} m/s, largest {drive.max_error_mps:.3f} m/s")
+    print(f"median solve time {1e3 * np.median(drive.solve_time_s):.2f} ms")
+    Path(arguments.out).mkdir(parents=True, exist_ok=True)
+    plot_drive(drive, Path(cycle.name).name, Path(arguments.out, "demo.png"))
+
+
+def _drive_over_dds(
+    arguments: argparse.Namespace, cycle: Cycle, progress: Callable[[float], None]
+) -> Drive:
+    confine_dds_to_this_machine()
+    from ..nodes.recorder import Recorder
+
+    namespace = f"/ecfg_demo_{os.getpid()}"
+    common = ["--params-file", str(find_parameter_file(arguments.config))]
+    for rule in (f"__ns:={namespace}", "/clock:=clock", "/diagnostics:=diagnostics"):
+        common += ["-r", rule]
+    factor = min(max(cycle.duration_s / _WALL_TIME_S, 1.0), _MAX_REAL_TIME_FACTOR)
+    print(f"Starting three ROS 2 nodes in {namespace}, at {factor:.0f}× real time", file=sys.stderr)
+    nodes: list[NodeProcess] = []
+    with contextlib.ExitStack() as cleanup:
+
+        def start(name: str, **parameters: object) -> None:
+            nodes.append(NodeProcess(name, common + parameter_arguments(parameters)))
+            cleanup.callback(nodes[-1].stop)
+
+        start("controller", use_sim_time=True)
+        initial_speed = float(cycle.speed_mps[0])
+        start("simulator", publish_clock=True, real_time_factor=factor, initial_speed=initial_speed)
+        recorder = Recorder(namespace)
+        cleanup.callback(recorder.close)
+        deadline_s, elapsed_s, quarters = time.monotonic() + _PATIENCE_S, 0.0, 0
+        while len(nodes) < 3 or nodes[2].process.poll() != 0:
+            recorder.listen()
+            _check_alive(nodes)
+            if len(nodes) < 3 and recorder.loop_is_closed:
+                start("reference", use_sim_time=True, cycle=arguments.cycle)
+            if recorder.elapsed_s > elapsed_s:
+                deadline_s, elapsed_s = time.monotonic() + _PATIENCE_S, recorder.elapsed_s
+            elif time.monotonic() > deadline_s:
+                raise UserError("the nodes do not hear each other; is loopback traffic blocked?")
+            progress(elapsed_s / cycle.duration_s)
+            if not sys.stderr.isatty() and int(4 * elapsed_s / cycle.duration_s) > quarters:
+                quarters += 1
+                print(f"driven {elapsed_s:.0f} of {cycle.duration_s:.0f} s", file=sys.stderr)
+        if not elapsed_s:
+            raise UserError("the cycle ended before anything was recorded; use a longer one")
+        return recorder.drive()
+
+
+def _check_alive(nodes: Sequence[NodeProcess]) -> None:
+    for node in nodes:
+        code = node.process.poll()
+        if code is not None and (code != 0 or node.name != "reference"):
+            last_line = node.output().strip().rpartition("\n")[2]
+            raise UserError(f"ecfg_{node.name} ended with status {code}: {last_line}")

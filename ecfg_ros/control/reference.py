@@ -1,0 +1,41 @@
+"""The speed that is asked for, over time."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+class InputError(ValueError):
+    """An input cannot be used. The controller goes on as if it had not come."""
+
+
+class Reference:
+    """Speeds in m/s at increasing times in seconds; straight between them, and held outside."""
+
+    def __init__(self, times_s: ArrayLike, speeds_mps: ArrayLike) -> None:
+        self._times_s = np.array(times_s, dtype=np.float64)
+        speeds = np.array(speeds_mps, dtype=np.float64)
+        if not speeds.size:
+            raise InputError("the reference is empty")
+        if speeds.ndim != 1 or speeds.shape != self._times_s.shape:
+            raise InputError("the reference needs one time for each speed")
+        if not (np.isfinite(speeds).all() and np.isfinite(self._times_s).all()):
+            raise InputError("the reference holds NaN or infinity")
+        if (self._times_s[1:] < self._times_s[:-1]).any():
+            raise InputError("the reference's times go backwards")
+        # Far beyond any speed limit; it only keeps the interpolation from overflowing.
+        self._speeds_mps = np.minimum(np.maximum(speeds, -1e4), 1e4)
+
+    @classmethod
+    def constant(cls, speed_mps: float) -> Reference:
+        return cls([0.0], [speed_mps])
+
+    @classmethod
+    def profile(cls, start_s: float, step_s: float, speeds_mps: Any) -> Reference:
+        return cls(start_s + step_s * np.arange(len(speeds_mps)), speeds_mps)
+
+    def at(self, times_s: Any) -> Any:
+        return np.interp(times_s, self._times_s, self._speeds_mps)

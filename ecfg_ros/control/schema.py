@@ -1,0 +1,137 @@
+"""Settings as frozen dataclasses whose fields carry a unit, a range and a description.
+
+Declaring ROS parameters, validating, loading files and the docs' table all read these fields.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import difflib
+import functools
+import math
+import numbers
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+S = TypeVar("S", bound="Settings")
+
+
+class ParameterError(ValueError):
+    """A parameter value, or a combination of them, is not allowed."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Spec:
+    default: Any
+    description: str
+    unit: str = ""
+    low: float = -math.inf
+    high: float = math.inf
+    choices: tuple[str, ...] = ()
+    live: bool = True
+
+    @property
+    def is_number(self) -> bool:
+        return not isinstance(self.default, bool | str)
+
+    @property
+    def allowed(self) -> str:
+        if self.is_number:
+            return f"{self.low:g} to {self.high:g}"
+        if isinstance(self.default, bool):
+            return "true or false"
+        return ", ".join(self.choices) or "any text"
+
+    def convert(self, name: str, value: Any) -> Any:
+        """The value in this parameter's own type. The range is checked apart."""
+        if not self.is_number:
+            if type(value) is not type(self.default):
+                raise ParameterError(f"{name} must be {self.allowed}, not {value!r}")
+            return value
+        # YAML 1.1 reads 1e-06 as text, and that is how `ros2 param load` sends it.
+        number = _parse_number(value) if isinstance(value, str) else value
+        if isinstance(number, bool) or not isinstance(number, numbers.Real) or number != number:
+            raise ParameterError(f"{name} must be a number, not {value!r}")
+        if isinstance(self.default, float):
+            return float(number)
+        if not float(number).is_integer():
+            raise ParameterError(f"{name} must be a whole number, not {value!r}")
+        return int(float(number))
+
+    def check(self, name: str, value: Any) -> None:
+        if self.is_number and not self.low <= value <= self.high:
+            limits = f"{self.allowed} {self.unit}".strip()
+            raise ParameterError(f"{name} must be in the range {limits}, not {value:g}")
+        if self.choices and value not in self.choices:
+            raise ParameterError(f"{name} must be one of {self.allowed}, not {value!r}")
+
+
+def _parse_number(text: str) -> float | None:
+    try:
+        return float(text.lower().replace(".inf", "inf"))
+    except ValueError:
+        return None
+
+
+def setting(default: T, description: str, *limits: Any, **options: Any) -> T:
+    """A field: `setting(default, description, unit, low, high)`."""
+    spec = Spec(default, description, *limits, **options)
+    return dataclasses.field(default=default, metadata={"spec": spec})
+
+
+@dataclasses.dataclass(frozen=True)
+class Settings:
+    """Fields are settings, or groups of them; a group's settings are named `group.setting`."""
+
+    @classmethod
+    @functools.cache
+    def specs(cls) -> Mapping[str, Spec]:
+        return _specs(cls)
+
+    def as_dict(self) -> dict[str, Any]:
+        return {name: functools.reduce(getattr, name.split("."), self) for name in self.specs()}
+
+    def updated(self: S, changes: Mapping[str, Any]) -> S:
+        """A copy with all of these changes, or a `ParameterError` and none of them."""
+        specs = self.specs()
+        for name in changes.keys() - specs.keys():
+            raise ParameterError(unknown_name_message(name, specs))
+        values = {name: specs[name].convert(name, value) for name, value in changes.items()}
+        changed = self
+        for name, value in values.items():
+            changed = _replace(changed, name.split("."), value)
+        changed._check_combination()
+        for name, value in values.items():
+            specs[name].check(name, value)
+        return changed
+
+    def _check_combination(self) -> None:
+        """Raises where values are wrong together."""
+
+
+def _specs(group: Any) -> dict[str, Spec]:
+    found = {}
+    for field in dataclasses.fields(group):
+        if "spec" in field.metadata:
+            found[field.name] = field.metadata["spec"]
+        else:
+            found |= {f"{field.name}.{k}": v for k, v in _specs(field.default_factory).items()}
+    return found
+
+
+def _replace(group: Any, path: list[str], value: Any) -> Any:
+    inner = value if len(path) == 1 else _replace(getattr(group, path[0]), path[1:], value)
+    return dataclasses.replace(group, **{path[0]: inner})
+
+
+def is_set_by_ros(name: str) -> bool:
+    """Parameters that every node has, and that `ros2 param dump` therefore writes."""
+    return name in ("use_sim_time", "start_type_description_service") or name.startswith(
+        "qos_overrides."
+    )
+
+
+def unknown_name_message(name: str, known: Iterable[str]) -> str:
+    nearest = difflib.get_close_matches(name, list(known), n=1, cutoff=0.0)
+    return f"unknown parameter '{name}'; the nearest name is '{nearest[0]}'"

@@ -1,0 +1,1 @@
+"""The rclpy shells; the only package that imports ROS. Not a public interface."""

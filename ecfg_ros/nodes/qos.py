@@ -1,0 +1,8 @@
+"""Quality of service, chosen so that any peer can connect."""
+
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+
+# A best-effort reader matches reliable and best-effort writers; depth 1 keeps the newest sample.
+INPUT = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+# A reliable writer matches both kinds of reader.
+OUTPUT = QoSProfile(depth=10, reliability=ReliabilityPolicy.RELIABLE)

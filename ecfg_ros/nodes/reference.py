@@ -1,0 +1,63 @@
+"""`ecfg_reference`: plays a drive cycle, with preview."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+from rclpy.node import Node
+from std_msgs.msg import Float64, Float64MultiArray
+
+from ..control.parameters import ReferenceInput
+from ..control.schema import Settings, setting
+from ..offline.cycle_files import load_cycle
+from . import qos
+from .settings import NODE_OPTIONS, declare_settings
+
+
+@dataclass(frozen=True)
+class PlayerSettings(Settings):
+    cycle: str = setting("demo", "A file, or the name of a built-in cycle")
+    rate: float = setting(20.0, "Profiles per second", "Hz", 0.1, 500.0)
+    preview: float = setting(30.0, "How far each profile looks ahead", "s", 0.0, 600.0)
+    loop: bool = setting(False, "Start again at the end, instead of exiting")
+    reference: ReferenceInput = field(default_factory=ReferenceInput)
+
+
+class ReferenceNode(Node):
+    def __init__(self) -> None:
+        super().__init__("cycle_player", **NODE_OPTIONS)
+        self._settings = settings = declare_settings(self, PlayerSettings())
+        self._cycle = load_cycle(settings.cycle)
+        step_s = settings.reference.profile_step
+        self._offsets_s = step_s * np.arange(math.ceil(settings.preview / step_s) + 1)
+        self._start_ns: int | None = None
+        self.finished = False
+        self._profile = self.create_publisher(Float64MultiArray, "velocity_profile", qos.OUTPUT)
+        self._grade = self.create_publisher(Float64, "road_grade", qos.OUTPUT)
+        self.create_timer(1 / settings.rate, self._publish)
+
+    def stop(self) -> None:
+        """The controller's own time-out stops the vehicle when the profiles end."""
+
+    def _publish(self) -> None:
+        now_ns = self.get_clock().now().nanoseconds
+        if self._start_ns is None and not self._profile.get_subscription_count():
+            return  # or the first seconds would be played to nobody
+        if self._start_ns is None or now_ns < self._start_ns:
+            self._start_ns = now_ns
+        cycle = self._cycle
+        times_s = (now_ns - self._start_ns) / 1e9 + self._offsets_s
+        if self._settings.loop:
+            times_s %= cycle.duration_s
+        elif times_s[0] > cycle.duration_s:
+            self.get_logger().info("the cycle has ended")
+            self.finished = True
+            return
+        self._profile.publish(Float64MultiArray(data=cycle.speed_at(times_s).tolist()))
+        if cycle.grade is not None:
+            self._grade.publish(Float64(data=float(cycle.grade_at(times_s[0]))))
+
+
+NODE = ReferenceNode

@@ -1,0 +1,52 @@
+"""Runs one node from start-up to a clean exit."""
+
+from __future__ import annotations
+
+import itertools
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import rclpy
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.signals import SignalHandlerOptions
+
+from ..control import ParameterError
+from ..offline.errors import UserError, one_line
+from ..offline.parameter_files import read_sections
+
+_SIGNAL_POLL_S = 0.1
+
+
+def run(program: str, node_class: Callable[[], Any], interrupted: Callable[[], bool]) -> int:
+    """The node has `finished`, which ends the run, and `stop()`, which says its last words."""
+    try:
+        _initialise()
+        node = node_class()
+    except (UserError, ParameterError, OSError) as error:
+        print(f"{program}: {one_line(error)}", file=sys.stderr)
+        rclpy.try_shutdown()
+        return 1
+    executor = SingleThreadedExecutor()
+    executor.add_node(node)
+    try:
+        while not (interrupted() or node.finished):
+            executor.spin_once(timeout_sec=_SIGNAL_POLL_S)
+    finally:
+        node.stop()
+        executor.shutdown()
+        node.destroy_node()
+        rclpy.try_shutdown()
+    return 0
+
+
+def _initialise() -> None:
+    # rcl reports a bad file in several lines of its own source locations, so look at it first.
+    for flag, path in itertools.pairwise(sys.argv):
+        if flag == "--params-file":
+            read_sections(Path(path))
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        raise UserError(f"ROS refused the arguments: {str(error).partition(', at ')[0]}") from None

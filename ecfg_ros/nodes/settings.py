@@ -1,0 +1,47 @@
+"""Declares a node's ROS parameters from its schema."""
+
+from __future__ import annotations
+
+from typing import Any, TypeVar
+
+from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
+
+from ..control import Parameters
+from ..control.schema import Settings, Spec, is_set_by_ros, unknown_name_message
+
+S = TypeVar("S", bound=Settings)
+
+# With this, everything in the parameter files shows up on the node, misspelt keys included.
+NODE_OPTIONS = {"automatically_declare_parameters_from_overrides": True}
+
+
+def declare_settings(node: Any, defaults: S, live: bool = False) -> S:
+    """Declare every setting, and return them with the files' and the command line's values."""
+    specs = defaults.specs()
+    given = {}
+    for name, parameter in node.get_parameters_by_prefix("").items():
+        if is_set_by_ros(name):
+            continue
+        node.undeclare_parameter(name)
+        if name in specs:
+            given[name] = parameter.value
+        elif name not in Parameters.specs():  # the nodes may share the controller's file
+            node.get_logger().warning(unknown_name_message(name, specs))
+    settings = defaults.updated(given)
+    for name, value in settings.as_dict().items():
+        node.declare_parameter(name, value, _descriptor(specs[name], live), ignore_override=True)
+    return settings
+
+
+def _descriptor(spec: Spec, live: bool) -> Any:
+    unit = f" [{spec.unit or 'no unit'}]" if spec.is_number else ""
+    descriptor = ParameterDescriptor(
+        description=f"{spec.description}{unit}; {spec.allowed}",
+        read_only=not (live and spec.live),
+    )
+    if type(spec.default) is int:
+        descriptor.integer_range = [IntegerRange(from_value=int(spec.low), to_value=int(spec.high))]
+    elif spec.is_number:
+        limits = FloatingPointRange(from_value=float(spec.low), to_value=float(spec.high))
+        descriptor.floating_point_range = [limits]
+    return descriptor

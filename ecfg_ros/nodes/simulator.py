@@ -1,0 +1,139 @@
+"""`ecfg_simulator`: a vehicle that turns force into odometry."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import time
+from dataclasses import dataclass, field
+from typing import Any
+
+from nav_msgs.msg import Odometry
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+from rclpy.time import Time
+from rosgraph_msgs.msg import Clock as ClockMessage
+from std_msgs.msg import Bool, Float64
+
+from ..control import Parameters
+from ..control.parameters import Actuator, Vehicle
+from ..control.schema import Settings, setting
+from ..simulation.vehicle import Physics, SimulatedVehicle
+from . import qos
+from .settings import NODE_OPTIONS, declare_settings
+
+_LOCKSTEP_PATIENCE_S = 1.0
+
+
+@dataclass(frozen=True)
+class SimulatorSettings(Settings):
+    publish_clock: bool = setting(False, "Publish `/clock`, and let it wait for a slow controller")
+    real_time_factor: float = setting(1.0, "Speed of the published clock", "", 0.01, 1000.0)
+    step: float = setting(0.025, "Time between odometry messages", "s", 0.001, 1.0)
+    command_timeout: float = setting(
+        0.5, "The force drops to 0 after this silence", "s", 0.01, 60.0
+    )
+    initial_speed: float = setting(0.0, "Speed at the start", "m/s", -150.0, 150.0)
+    grade: float = setting(0.0, "Rise over run, until `road_grade` gives one", "", -1.0, 1.0)
+    speed_noise: float = setting(0.0, "Standard deviation of the reported speed", "m/s", 0.0, 10.0)
+    has_brake: bool = setting(True, "Obey `brake_hold`")
+    reports_pitch: bool = setting(True, "Put the slope into the odometry's orientation")
+    control_rate: float = setting(
+        Parameters.control_rate, "The controller's rate", "Hz", 0.1, 500.0
+    )
+    vehicle: Vehicle = field(default_factory=Vehicle)
+    actuator: Actuator = field(default_factory=Actuator)
+
+
+class SimulatorNode(Node):
+    finished = False
+
+    def __init__(self) -> None:
+        super().__init__("vehicle_simulator", **NODE_OPTIONS)
+        self._settings = settings = declare_settings(self, SimulatorSettings())
+        physics = dataclasses.replace(
+            Physics.matching(settings.vehicle, settings.actuator),
+            speed_noise_mps=settings.speed_noise,
+            has_brake=settings.has_brake,
+            reports_pitch=settings.reports_pitch,
+        )
+        self._vehicle = SimulatedVehicle(physics, settings.initial_speed)
+        self._vehicle.grade = settings.grade
+        self._time_ns = 0
+        self._force_n, self._brake_hold = 0.0, False
+        self._commanded_at_s: float | None = None
+        self._last_step_wall_s = time.monotonic()
+
+        self._odometry = self.create_publisher(Odometry, "odom", qos.OUTPUT)
+        self.create_subscription(Float64, "force_command", self._on_force, qos.INPUT)
+        self.create_subscription(Bool, "brake_hold", self._on_brake_hold, qos.INPUT)
+        self.create_subscription(Float64, "road_grade", self._on_grade, qos.INPUT)
+        if settings.publish_clock:
+            self._clock_topic = self.create_publisher(ClockMessage, "/clock", qos.OUTPUT)
+            steady = Clock(clock_type=ClockType.STEADY_TIME)
+            period_s = settings.step / settings.real_time_factor
+            self.create_timer(period_s, self._step_own_clock, clock=steady)
+        else:
+            self._last_step_ns = self.get_clock().now().nanoseconds
+            self.create_timer(settings.step, self._step_node_clock)
+
+    def stop(self) -> None:
+        """Nothing needs saying on the way out."""
+
+    def _on_force(self, message: Any) -> None:
+        if math.isfinite(message.data):
+            self._force_n, self._commanded_at_s = message.data, self._vehicle.time_s
+            self._vehicle.command(self._force_n, self._brake_hold)
+
+    def _on_brake_hold(self, message: Any) -> None:
+        self._brake_hold = message.data
+        self._vehicle.command(self._force_n, self._brake_hold)
+
+    def _on_grade(self, message: Any) -> None:
+        if math.isfinite(message.data):
+            self._vehicle.grade = message.data
+
+    def _silence_s(self) -> float:
+        return 0.0 if self._commanded_at_s is None else self._vehicle.time_s - self._commanded_at_s
+
+    def _step_own_clock(self) -> None:
+        settings = self._settings
+        # Waiting for each command keeps a fast clock from turning a busy machine into a delay.
+        command_is_due = 0 <= self._silence_s() - 1 / settings.control_rate + 1e-9 < settings.step
+        if command_is_due and time.monotonic() - self._last_step_wall_s < _LOCKSTEP_PATIENCE_S:
+            return
+        self._last_step_wall_s = time.monotonic()
+        self._advance(round(settings.step * 1e9))
+        stamp = Time(nanoseconds=self._time_ns).to_msg()
+        self._publish_odometry(stamp)
+        self._clock_topic.publish(ClockMessage(clock=stamp))
+
+    def _step_node_clock(self) -> None:
+        now = self.get_clock().now()
+        elapsed_ns, self._last_step_ns = now.nanoseconds - self._last_step_ns, now.nanoseconds
+        jumped = not 0 <= elapsed_ns <= 2e9
+        self._advance(round(self._settings.step * 1e9) if jumped else elapsed_ns)
+        self._publish_odometry(now.to_msg())
+
+    def _advance(self, duration_ns: int) -> None:
+        timeout_s = max(self._settings.command_timeout, 2 / self._settings.control_rate)
+        if self._silence_s() > timeout_s:
+            self.get_logger().warning("force commands stopped; dropping to 0 N")
+            self._force_n, self._commanded_at_s = 0.0, None
+            self._vehicle.command(0.0, self._brake_hold)
+        self._time_ns += duration_ns
+        self._vehicle.advance_to(self._time_ns / 1e9)
+
+    def _publish_odometry(self, stamp: Any) -> None:
+        speed_mps, slope_rad = self._vehicle.measure()
+        message = Odometry(child_frame_id="base_link")
+        message.header.stamp, message.header.frame_id = stamp, "odom"
+        message.pose.pose.position.x = self._vehicle.position_m
+        # Nose-up is a negative pitch.
+        message.pose.pose.orientation.y = -math.sin(slope_rad / 2)
+        message.pose.pose.orientation.w = math.cos(slope_rad / 2)
+        message.twist.twist.linear.x = speed_mps
+        self._odometry.publish(message)
+
+
+NODE = SimulatorNode

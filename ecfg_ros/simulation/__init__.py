@@ -1,0 +1,1 @@
+"""The simulated vehicle, drive cycles and the closed loop. Not a public interface."""

@@ -1,0 +1,65 @@
+"""Drive cycles, and the built-in ones."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..solver.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Cycle:
+    """Speed and grade (rise over run) against time, which starts at 0."""
+
+    name: str
+    time_s: Floats
+    speed_mps: Floats
+    grade: Floats | None = None
+
+    @property
+    def duration_s(self) -> float:
+        return float(self.time_s[-1])
+
+    def speed_at(self, time_s: Any) -> Any:
+        return np.interp(time_s, self.time_s, self.speed_mps)
+
+    def grade_at(self, time_s: Any) -> Any:
+        return 0.0 * time_s if self.grade is None else np.interp(time_s, self.time_s, self.grade)
+
+
+# Segments of (duration in s, speed at its end in km/h).
+Segments = Sequence[tuple[float, float]]
+
+# fmt: off
+_DEMO: Segments = (
+    (2, 0), (7, 36), (6, 36), (8, 70), (7, 70), (6, 30), (4, 30), (5, 50), (4, 50), (8, 0), (3, 0),
+)
+# The urban and extra-urban parts of the NEDC, from UN Regulation No. 83, without gear changes.
+_URBAN: Segments = (
+    (11, 0), (4, 15), (8, 15), (5, 0), (21, 0), (12, 32), (24, 32), (11, 0), (21, 0), (26, 50),
+    (12, 50), (8, 35), (13, 35), (12, 0), (7, 0),
+)
+_EXTRA_URBAN: Segments = (
+    (20, 0), (41, 70), (50, 70), (8, 50), (69, 50), (13, 70), (50, 70), (35, 100), (30, 100),
+    (20, 120), (10, 120), (16, 80), (8, 50), (10, 0), (20, 0),
+)
+_ROBOT: Segments = (
+    (1, 0), (2, 1.8), (4, 1.8), (2, 3.6), (4, 3.6), (3, 0), (3, 0), (2, -1.08), (4, -1.08), (2, 0),
+    (3, 0),
+)
+# fmt: on
+
+BUILT_IN: dict[str, Segments] = {
+    "demo": _DEMO,
+    "nedc": (*_URBAN, *_URBAN, *_URBAN, *_URBAN, *_EXTRA_URBAN),
+    "robot": _ROBOT,
+}
+
+
+def built_in_cycle(name: str) -> Cycle:
+    durations_s, speeds_kmh = np.array([(0, 0), *BUILT_IN[name]], dtype=np.float64).T
+    return Cycle(name, np.cumsum(durations_s), speeds_kmh / 3.6)
