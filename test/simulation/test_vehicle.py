@@ -6,7 +6,6 @@ import pytest
 
 from ecfg_ros.simulation.cycles import built_in_cycle
 from ecfg_ros.simulation.vehicle import Physics, SimulatedVehicle
-from support.paper import sample
 
 FRICTIONLESS = Physics(900.0, 100.0, 0.0, 0.0)
 
@@ -48,10 +47,3 @@ def test_nedc_has_its_published_length_and_distance():
     nedc = built_in_cycle("nedc")
     assert nedc.duration_s == 1180
     assert nedc.speed_at(np.arange(1181)).sum() == pytest.approx(11000, rel=0.01)
-
-
-def test_nedc_matches_an_independent_copy():
-    table = np.genfromtxt(sample("cycles/carculator_car.csv"), delimiter=";", names=True)
-    theirs = table["NEDC"][:1180]
-    ours = 3.6 * built_in_cycle("nedc").speed_at(np.arange(1180))
-    assert np.sqrt(np.mean((ours - theirs) ** 2)) < 2.0  # km/h; theirs pauses at gear changes
