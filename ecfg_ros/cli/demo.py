@@ -11,8 +11,6 @@ import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-import numpy as np
-
 from ..offline.cycle_files import load_cycle
 from ..offline.errors import UserError
 from ..offline.parameter_files import find_parameter_file, load_parameters
@@ -20,28 +18,40 @@ from ..offline.plots import plot_drive
 from ..simulation.closed_loop import Drive, simulate
 from ..simulation.cycles import Cycle
 from ..simulation.vehicle import Physics
+from .arguments import add_config, add_cycle
 from .console import progress_bar, warn
 from .processes import NodeProcess, confine_dds_to_this_machine, parameter_arguments
+from .report import Report, drive_report
 
 _WALL_TIME_S = 15.0
 _MAX_REAL_TIME_FACTOR = 20.0
 _PATIENCE_S = 120.0
 
 
-def run(arguments: argparse.Namespace) -> None:
+FILES = ("demo.png",)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_cycle(parser, default="demo")
+    add_config(parser)
+
+
+def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
     cycle = load_cycle(arguments.cycle)
     parameters = load_parameters(arguments.config, warn)
+    has_ros = importlib.util.find_spec("rclpy") is not None
     with progress_bar("driving") as progress:
-        if importlib.util.find_spec("rclpy"):
+        if has_ros:
             drive = _drive_over_dds(arguments, cycle, progress)
         else:
             warn("no ROS 2 here, so the same loop runs without it")
             physics = Physics.matching(parameters.vehicle, parameters.actuator)
             drive = simulate(cycle, parameters, physics, progress)
-    print(f"RMS error {drive.rms_error_mps:.3f} m/s, largest {drive.max_error_mps:.3f} m/s")
-    print(f"median solve time {1e3 * np.median(drive.solve_time_s):.2f} ms")
-    Path(arguments.out).mkdir(parents=True, exist_ok=True)
-    plot_drive(drive, Path(cycle.name).name, Path(arguments.out, "demo.png"))
+    if folder:
+        plot_drive(drive, Path(cycle.name).name, folder / FILES[0])
+    report = drive_report(drive)
+    report.values["used_ros"] = has_ros
+    return report
 
 
 def _drive_over_dds(

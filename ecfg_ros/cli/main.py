@@ -1,24 +1,82 @@
-"""The `ecfg` command."""
+"""The `ecfg` command. Each subcommand is a module with `FILES`, `add_arguments` and `run`."""
 
 from __future__ import annotations
 
 import argparse
+import contextlib
+import importlib
+import os
+import signal
 import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NoReturn
 
-from ..offline.errors import UserError, one_line
-from . import demo
+from .. import __version__
+from ..nodes.main import use_one_blas_thread
+from ..offline.errors import UserError, one_line, require
+
+COMMANDS = {
+    "demo": "run the three nodes in closed loop over DDS",
+    "paper": "rerun the paper's experiments",
+}
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(prog="ecfg")
-    command = parser.add_subparsers(required=True).add_parser("demo")
-    command.add_argument("cycle", nargs="?", default="demo")
-    command.add_argument("--config", default="car")
-    command.add_argument("--out", default="out/demo")
-    command.add_argument("--force", action="store_true")
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {one_line(Exception(message))} (see {self.prog} --help)\n")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="ecfg", description="Speed control on constrained factor graphs.")
+    parser.add_argument("--version", action="version", version=f"ecfg {__version__}")
+    subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        module = importlib.import_module(f"{__package__}.{name}")
+        # An abbreviation that works today would break when a later flag shares its start.
+        command = subparsers.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        module.add_arguments(command)
+        files = ", ".join(module.FILES)
+        command.add_argument("--out", metavar="DIR", type=Path, help=f"write {files} here")
+        command.add_argument("--force", action="store_true", help="replace those if they exist")
+        command.add_argument("--json", action="store_true", help="print one JSON object")
+        command.set_defaults(module=module)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    use_one_blas_thread()
+    earlier_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        demo.run(parser.parse_args())
+        _run(build_parser().parse_args(argv))
+    except KeyboardInterrupt:
+        print("ecfg: interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
     except (UserError, OSError) as error:
         print(f"ecfg: {one_line(error)}", file=sys.stderr)
         return 1
+    finally:
+        signal.signal(signal.SIGTERM, earlier_handler)
     return 0
+
+
+def _run(arguments: Any) -> None:
+    from ..offline.outputs import refuse_to_overwrite, staged_folder
+
+    module, out = arguments.module, arguments.out
+    if out:
+        require("matplotlib", "--out")
+        if not arguments.force:
+            refuse_to_overwrite(out, module.FILES)
+    with staged_folder(out) if out else contextlib.nullcontext() as folder:
+        report = module.run(arguments, folder)
+    if out:
+        report.lines.append(f"Wrote {', '.join(module.FILES)} to {out}")
+    with contextlib.suppress(AttributeError):  # a terminal that is not UTF-8 gets escapes
+        sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    print(report.as_json() if arguments.json else "\n".join(report.lines), flush=True)
+    if report.failure:
+        raise UserError(report.failure)

@@ -49,7 +49,7 @@ class Graph:
         self._initial: list[Floats] = []
         self._size = 0
         self._fixed: list[Variables] = []
-        self._batches: tuple[list[Batch], ...] = ([], [], [])  # by role
+        self._batches: tuple[list[Batch], ...] = ([], [], [], [])  # by role, then bounds
         self._constraint_shapes: dict[str, tuple[int, ...]] = {}
 
     def variables(self, name: str, initial: ArrayLike) -> Variables:
@@ -142,7 +142,7 @@ class Graph:
 
     def _add(self, batch: Batch) -> None:
         if batch.term._count:
-            self._batches[batch.kind.role].append(batch)
+            self._batches[batch.kind.role + batch.is_bound].append(batch)
 
     def _claim_name(self, name: str | None, default: str, shape: tuple[int, ...]) -> str:
         taken = self._constraint_shapes

@@ -2,126 +2,128 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from .arrays import Floats, Mask
-from .numpy_kernels import Factorisation, pivot_ratio
-from .problem import Problem
-from .structure import Structure
+from .arrays import Floats, Indices, Mask
+from .numpy_kernels import Factorisation, NumpyKernels, pivot_ratio
+from .pattern import Pattern
 
 # Below this pivot ratio the matrix is either singular or in bad units; scaling tells which.
 _SUSPECT_PIVOT_RATIO = 1e-10
-_SINGULAR_PIVOT_RATIO = 1e-12
-REGULARISATION = 1e-11
+_SINGULAR_PIVOT_RATIO = 1e-13
+REGULARISATION = 1e-12
 _REFINEMENTS = 2
+_NO_WEIGHT = 1e-200
 
 
-def factorise(
-    problem: Problem, entries: Floats, active: Mask, diagonal: Floats | None = None
-) -> Factorisation:
-    """LU with pivoting, since the matrix is indefinite and has a zero block."""
-    structure = problem.structure
-    if structure.is_banded:
-        return problem.kernels.factorise_band(structure, entries, active, diagonal)
-    unknowns = structure.unknowns(active)
-    matrix = sparse_matrix(structure, entries, unknowns, diagonal)
-    try:
-        lu = splu(matrix, "MMD_AT_PLUS_A", 0.01, options={"SymmetricMode": True})
-    except RuntimeError:  # exactly singular
-        return Factorisation(lambda right_side: np.full_like(right_side, np.nan), 0.0)
+class System(NamedTuple):
+    """The matrix T + Tᵀ + diag(diagonal), for the entries T."""
 
-    def solve(right_side: Floats) -> Floats:
-        solution = np.zeros(structure.size)
-        solution[unknowns] = lu.solve(-right_side[unknowns])
-        return solution
+    kernels: NumpyKernels
+    pattern: Pattern
+    entries: Floats
+    diagonal: Floats | None = None
 
-    return Factorisation(solve, pivot_ratio(lu.U.diagonal()))
+    def plus(self, diagonal: Floats) -> System:
+        total = diagonal if self.diagonal is None else self.diagonal + diagonal
+        return System(self.kernels, self.pattern, self.entries, total)
 
+    def regularised(self, size: float) -> System:
+        """Positive on variables and negative on multipliers, which makes the system regular."""
+        diagonal = np.full(self.pattern.size, size)
+        diagonal[self.pattern.variable_count :] = -size
+        return self.plus(diagonal)
 
-def factorise_safely(
-    problem: Problem, entries: Floats, active: Mask, diagonal: Floats | None = None
-) -> tuple[Factorisation, bool]:
-    """A usable factorisation of any system, and whether the system may be singular."""
-    plain = factorise(problem, entries, active, diagonal)
-    if plain.pivot_ratio > _SUSPECT_PIVOT_RATIO:
-        return plain, False
-    structure = problem.structure
-    scale = natural_scale(structure, entries, diagonal)
-    scaled = scale_entries(structure, entries, scale)
-    extra = np.zeros(structure.size) if diagonal is None else diagonal * scale * scale
-    inner = factorise(problem, scaled, active, extra)
-    ratio = inner.pivot_ratio
-    if not ratio > _SINGULAR_PIVOT_RATIO:
-        inner = factorise(problem, scaled, active, extra + regulariser(structure, REGULARISATION))
+    def scaled(self, scale: Floats) -> System:
+        entries = self.entries * scale[self.pattern.rows] * scale[self.pattern.columns]
+        diagonal = None if self.diagonal is None else self.diagonal * scale * scale
+        return System(self.kernels, self.pattern, entries, diagonal)
 
-    def solve(right_side: Floats) -> Floats:
-        target = right_side * scale
-        solution = inner.solve(target)
-        for _ in range(_REFINEMENTS):
-            solution += inner.solve(
-                target + multiply(structure, scaled, solution) + extra * solution
-            )
-        return solution * scale
+    def times(self, vector: Floats) -> Floats:
+        return self.kernels.multiply(self.pattern, self.entries, self.diagonal, vector)
 
-    return Factorisation(solve, ratio), not ratio > _SUSPECT_PIVOT_RATIO
+    def term_sizes(self, vector: Floats) -> Floats:
+        """Like `times`, but with nothing cancelling: the size that rounding errors go by."""
+        return self.kernels.multiply(self.pattern, np.abs(self.entries), None, np.abs(vector))
 
+    def factorise(self, active: Mask) -> Factorisation:
+        """LU with pivoting, since the matrix is indefinite and has a zero block."""
+        pattern = self.pattern
+        if pattern.is_banded:
+            return self.kernels.factorise_band(pattern, self.entries, active, self.diagonal)
+        unknowns = pattern.unknowns(active)
+        try:
+            lu = splu(self.matrix(unknowns), "MMD_AT_PLUS_A", 0.01, options={"SymmetricMode": True})
+        except RuntimeError:  # exactly singular
+            return Factorisation(lambda right_side: np.full_like(right_side, np.nan), 0.0)
 
-def regulariser(structure: Structure, size: float) -> Floats:
-    """Positive on variables and negative on multipliers, which makes the system regular."""
-    diagonal = np.full(structure.size, size)
-    diagonal[structure.variable_count :] = -size
-    return diagonal
+        def solve(right_side: Floats) -> Floats:
+            solution = np.zeros(pattern.size)
+            solution[unknowns] = lu.solve(-right_side[unknowns])
+            return solution
 
+        return Factorisation(solve, pivot_ratio(lu.U.diagonal()))
 
-def multiply(structure: Structure, entries: Floats, vector: Floats) -> Floats:
-    rows, columns, size = structure.rows, structure.columns, structure.size
-    product = np.zeros(size)
-    product += np.bincount(rows, entries * vector[columns], size)
-    product += np.bincount(columns, entries * vector[rows], size)
-    return product
+    def factorise_safely(self, active: Mask) -> tuple[Factorisation, bool]:
+        """A usable factorisation of any system, and whether the system may be singular."""
+        plain = self.factorise(active)
+        if plain.pivot_ratio > _SUSPECT_PIVOT_RATIO:
+            return plain, False
+        scale = self.natural_scale()
+        scaled = self.scaled(scale)
+        inner = scaled.factorise(active)
+        ratio = inner.pivot_ratio
+        if not ratio > _SINGULAR_PIVOT_RATIO:
+            inner = scaled.regularised(REGULARISATION).factorise(active)
 
+        def solve(right_side: Floats) -> Floats:
+            target = right_side * scale
+            solution = inner.solve(target)
+            for _ in range(_REFINEMENTS):
+                solution += inner.solve(target + scaled.times(solution))
+            return solution * scale
 
-def scale_entries(structure: Structure, entries: Floats, scale: Floats) -> Floats:
-    return entries * scale[structure.rows] * scale[structure.columns]
+        return Factorisation(solve, ratio), not ratio > _SUSPECT_PIVOT_RATIO
 
+    def natural_scale(self) -> Floats:
+        """A unit for each unknown that makes the system the same whatever units the user chose.
 
-def natural_scale(structure: Structure, entries: Floats, diagonal: Floats | None = None) -> Floats:
-    """A unit for each unknown that makes the system the same whatever units the user chose.
+        Variables get a unit curvature, and constraints a unit gradient. Variables that have no cost
+        take their unit from their constraints, and so on outwards.
+        """
+        pattern, entries = self.pattern, self.entries
+        size, first = pattern.size, pattern.first_constraint_entry
+        rows, columns = pattern.rows, pattern.columns
+        on_diagonal = rows[:first] == columns[:first]
+        weight = 2.0 * np.abs(np.bincount(rows[:first], entries[:first] * on_diagonal, size))
+        if self.diagonal is not None:
+            weight += np.abs(self.diagonal)
+        constraints, variables, squares = rows[first:], columns[first:], entries[first:] ** 2
 
-    Variables get a unit curvature, and constraints a unit gradient. Variables that have no cost
-    take their unit from their constraints, and so on outwards.
-    """
-    size, first = structure.size, structure.first_constraint_entry
-    rows, columns = structure.rows, structure.columns
-    on_diagonal = rows[:first] == columns[:first]
-    weight = np.zeros(size)
-    weight += 2 * np.abs(np.bincount(rows[:first], entries[:first] * on_diagonal, size))
-    if diagonal is not None:
-        weight += np.abs(diagonal)
-    constraints, variables, squares = rows[first:], columns[first:], entries[first:] ** 2
-    for _ in range(3):
-        for target, source in ((constraints, variables), (variables, constraints)):
-            unit = np.divide(1.0, weight, out=np.zeros(size), where=weight > 1e-200)
-            inherited = np.bincount(target, squares * unit[source], size)
-            weight = np.where(weight > 1e-200, weight, inherited)
-    unreached = weight[: structure.variable_count]
-    unreached[unreached <= 1e-200] = 1.0
-    inherited = np.bincount(constraints, squares / weight[variables], size)
-    weight = np.where(weight > 1e-200, weight, inherited)
-    return 1 / np.sqrt(np.where((weight > 1e-200) & (weight < np.inf), weight, 1.0))
+        def inherit(heirs: Indices, sources: Indices) -> int:
+            known = weight > _NO_WEIGHT
+            unit = known / np.maximum(weight, _NO_WEIGHT)
+            found = np.bincount(heirs, squares * unit[sources], size) * ~known
+            np.add(weight, found, out=weight)
+            return int(np.count_nonzero(found))
 
+        for _ in range(4):
+            if not (inherit(constraints, variables) and inherit(variables, constraints)):
+                break
+        unreached = weight[: pattern.variable_count]
+        unreached[unreached <= _NO_WEIGHT] = 1.0
+        inherit(constraints, variables)
+        return 1 / np.sqrt(np.where((weight > _NO_WEIGHT) & (weight < np.inf), weight, 1.0))
 
-def sparse_matrix(
-    structure: Structure, entries: Floats, unknowns: Any, diagonal: Floats | None = None
-) -> Any:
-    rows, columns, used = structure.positions(unknowns)
-    count = len(unknowns)
-    half = sparse.csc_matrix((entries[used], (rows[used], columns[used])), shape=(count, count))
-    matrix = half + half.T
-    if diagonal is not None:
-        matrix = matrix + sparse.diags(diagonal[unknowns])
-    return matrix.tocsc()
+    def matrix(self, unknowns: Indices) -> Any:
+        rows, columns, used = self.pattern.positions(unknowns)
+        shape = len(unknowns), len(unknowns)
+        half = sparse.csc_matrix((self.entries[used], (rows[used], columns[used])), shape=shape)
+        matrix = half + half.T
+        if self.diagonal is not None:
+            matrix = matrix + sparse.diags(self.diagonal[unknowns])
+        return matrix.tocsc()

@@ -10,6 +10,7 @@ from scipy.linalg import lapack
 
 from .arrays import Floats, Mask
 from .codegen import Kernel, Program
+from .pattern import Pattern
 from .structure import Structure, Wiring
 
 ROUNDING = 1e-13
@@ -49,10 +50,18 @@ class NumpyKernels:
         cost = float(np.add.reduce(out[structure.first_cost :])) if finite else np.nan
         return gradient, violations, largest, cost
 
+    def multiply(
+        self, pattern: Pattern, entries: Floats, diagonal: Floats | None, vector: Floats
+    ) -> Floats:
+        product = np.zeros(pattern.size) if diagonal is None else diagonal * vector
+        product += np.bincount(pattern.rows, entries * vector[pattern.columns], pattern.size)
+        product += np.bincount(pattern.columns, entries * vector[pattern.rows], pattern.size)
+        return product
+
     def factorise_band(
-        self, structure: Structure, entries: Floats, active: Mask, diagonal: Floats | None
+        self, pattern: Pattern, entries: Floats, active: Mask, diagonal: Floats | None
     ) -> Factorisation:
-        unknowns, bandwidth, scatter = structure.band_layout(active)
+        unknowns, bandwidth, scatter = pattern.band_layout(active)
         height, count = 3 * bandwidth + 1, len(unknowns)
         if not count:
             return Factorisation(np.zeros_like, 1.0)
@@ -63,7 +72,7 @@ class NumpyKernels:
         lu, pivots, _ = lapack.dgbtrf(band, bandwidth, bandwidth, overwrite_ab=True)
 
         def solve(right_side: Floats) -> Floats:
-            solution = np.zeros(structure.size)
+            solution = np.zeros(pattern.size)
             ordered = -right_side[unknowns]
             solution[unknowns] = lapack.dgbtrs(lu, bandwidth, bandwidth, ordered, pivots)[0]
             return solution
@@ -72,7 +81,7 @@ class NumpyKernels:
 
     def revise_active_set(
         self,
-        structure: Structure,
+        pattern: Pattern,
         entries: Floats,
         point: Floats,
         gradient: Floats,
@@ -80,11 +89,11 @@ class NumpyKernels:
         active: Mask,
     ) -> tuple[Mask, int]:
         """Release inequalities that pull and add those that the step breaks; count the changes."""
-        first, start = structure.first_inequality, structure.first_inequality_entry
-        rows, columns, slopes = structure.rows[start:], structure.columns[start:], entries[start:]
+        first, start = pattern.first_inequality, pattern.first_inequality_entry
+        rows, columns, slopes = pattern.rows[start:], pattern.columns[start:], entries[start:]
         change = slopes * step[columns]
         # Less the rounding error, or a constraint that just touches would go in and out for ever.
         change -= ROUNDING * (np.abs(change) + np.abs(slopes * point[columns]))
-        reached = gradient[first:] + np.bincount(rows, change, structure.size)[first:]
+        reached = gradient[first:] + np.bincount(rows, change, pattern.size)[first:]
         revised = np.where(active, step[first:] >= 0, reached > 0)
         return revised, int(np.count_nonzero(revised != active))

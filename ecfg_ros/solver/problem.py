@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from enum import Enum
 from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Floats
+from .arrays import Floats, Mask
 from .edges import Role, edge_of
 from .graph import Batch, Graph
 from .numpy_kernels import NumpyKernels
@@ -25,28 +26,28 @@ class Linearisation(NamedTuple):
     cost: float  # NaN if any value or derivative is not finite
 
 
-class Problem:
-    """With `penalised`, constraints are costs; `with_costs=False` then leaves only them."""
+class Form(Enum):
+    CONSTRAINED = "as the user built it"
+    PENALISED = "the equalities become costs"
+    # Bounds stay hard, since factors are often undefined outside them.
+    FEASIBILITY = "the only costs are the violations"
 
-    def __init__(
-        self, graph: Graph, kernels: NumpyKernels, penalised: bool = False, with_costs: bool = True
-    ) -> None:
+
+class Problem:
+    def __init__(self, graph: Graph, kernels: NumpyKernels, form: Form = Form.CONSTRAINED) -> None:
         self.graph = graph
         self.kernels = kernels
-        self.penalised = penalised
-        costs, equalities, inequalities = graph._batches
-        constraints = equalities + inequalities
-        if penalised:
-            constraints = [b._replace(kind=b.kind._replace(penalised=True)) for b in constraints]
-        self.batches = costs + constraints if with_costs else constraints
+        self.form = form
+        costs, equalities, inequalities, bounds = graph._batches
+        if form is not Form.CONSTRAINED:
+            equalities = _penalised(equalities)
+        if form is Form.FEASIBILITY:
+            costs, inequalities = [], _penalised(inequalities)
+        self.batches = costs + equalities + inequalities + bounds
         self.edges = [edge_of(batch.term._trace, batch.kind) for batch in self.batches]
-        self.structure = structure_of(graph, self.batches, self.edges, penalised)
+        self.structure = structure_of(graph, self.batches, self.edges)
         parts = zip(self.batches, self.edges, self.structure.wirings, strict=True)
         self._calls = [kernels.bind(edge.program, wiring, b.data) for b, edge, wiring in parts]
-
-    def initial_point(self) -> Floats:
-        extra = self.structure.constraint_count * (2 if self.penalised else 1)
-        return np.concatenate((*self.graph._initial, np.zeros(extra)))
 
     def outputs(self, point: Floats) -> Floats:
         out = np.empty(self.structure.output_size)
@@ -63,3 +64,13 @@ class Problem:
         for batch, wiring in zip(self.batches, self.structure.wirings, strict=True):
             if batch.kind.role is not Role.COST:
                 yield batch, wiring
+
+    def active_set(self, point: Floats) -> Mask:
+        structure = self.structure
+        if not structure.inequality_count:
+            return structure.no_inequalities
+        return point[structure.first_inequality : structure.size] > 0
+
+
+def _penalised(batches: list[Batch]) -> list[Batch]:
+    return [batch._replace(kind=batch.kind._replace(penalised=True)) for batch in batches]

@@ -38,12 +38,6 @@ class Iteration(NamedTuple):
     step_length: float
 
 
-class Outcome(NamedTuple):
-    status: Status
-    message: str
-    at: Linearisation
-
-
 class Result:
     """The solution, or the best iterate if `converged` is false. `result[variables]` gives values.
 
@@ -51,16 +45,31 @@ class Result:
     has one `Iteration` for each of the `iterations`.
     """
 
-    def __init__(self, problem: Problem, outcome: Outcome, history: list[Iteration]) -> None:
-        self.status = outcome.status
-        self.converged = outcome.status is Status.CONVERGED
-        self.message = outcome.message
+    def __init__(
+        self,
+        problem: Problem,
+        at: Linearisation,
+        history: list[Iteration],
+        status: Status,
+        message: str | None,
+    ) -> None:
+        self.status = status
+        self.converged = status is Status.CONVERGED
         self.history = history
         self.iterations = len(history)
-        self.cost = outcome.at.cost
-        self.violation = outcome.at.violation
+        self.cost = at.cost
+        self.violation = at.violation
+        self._message = message
         self._problem = problem
-        self._at = outcome.at
+        self._at = at
+
+    @property
+    def message(self) -> str:
+        """Why the solve ended. A failure names the constraint, cost or variable, and its index."""
+        return self._message or (
+            f"converged at iteration {self.iterations}, with a last step of norm "
+            f"{self.history[-1].step_norm:.3g} and a largest violation of {self.violation:.3g}"
+        )
 
     def __getitem__(self, variables: Variables) -> Any:
         """A float for one scalar variable, otherwise an array of `variables.shape`."""

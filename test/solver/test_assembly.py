@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ecfg_ros.solver import Graph, factor, solve
-from ecfg_ros.solver.linear import sparse_matrix
+from ecfg_ros.solver.linear import System
 from ecfg_ros.solver.numpy_kernels import NumpyKernels
 from ecfg_ros.solver.problem import Problem
 from support.paper import DRAG, MASS, ROLLING, offset, paper_graph, random_reference
@@ -25,7 +25,7 @@ def test_constraint_edges_assemble_to_the_kkt_system():
 
     at = problem.linearise(point)
     free = np.arange(1, len(point))
-    assembled = sparse_matrix(problem.structure, at.entries, free).toarray()
+    assembled = System(problem.kernels, problem.structure, at.entries).matrix(free).toarray()
     np.testing.assert_allclose(assembled, matrix, rtol=1e-14)
     np.testing.assert_allclose(at.gradient[free], gradient, rtol=1e-13)
 

@@ -5,9 +5,10 @@ import pytest
 
 from ecfg_ros.solver import Graph, factor, solve
 from ecfg_ros.solver.expression import PARTIALS
-from ecfg_ros.solver.linear import sparse_matrix
+from ecfg_ros.solver.linear import System
 from ecfg_ros.solver.numpy_kernels import NumpyKernels
 from ecfg_ros.solver.problem import Problem
+from ecfg_ros.solver.start import first_point
 from support.paper import offset
 
 
@@ -56,9 +57,11 @@ def test_values_and_derivatives(name):
     graph.equality(factor(FUNCTIONS[name])(graph.variables("x", [start])))
     problem = Problem(graph, NumpyKernels())
     with np.errstate(invalid="ignore"):
-        at = problem.linearise(problem.initial_point())
+        at = problem.linearise(first_point(problem, None, None).point)
     everything = np.arange(problem.structure.size)
-    jacobian = sparse_matrix(problem.structure, at.entries, everything).toarray()[3:, :3]
+    jacobian = (
+        System(problem.kernels, problem.structure, at.entries).matrix(everything).toarray()[3:, :3]
+    )
     differences = [(plain(start + h) - plain(start - h)) / 2e-6 for h in 1e-6 * np.eye(3)]
     np.testing.assert_allclose(at.gradient[3:], plain(start), rtol=1e-13)
     np.testing.assert_allclose(jacobian, np.transpose(differences), rtol=1e-7, atol=1e-8)

@@ -1,0 +1,54 @@
+"""Writes results so that they appear whole or not at all, and replace nothing by accident."""
+
+from __future__ import annotations
+
+import csv
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .errors import UserError
+
+
+def refuse_to_overwrite(folder: Path, names: Sequence[str]) -> None:
+    for name in names:
+        if os.path.lexists(folder / name):
+            raise UserError(f"{folder / name} exists; choose another --out, or add --force")
+
+
+@contextmanager
+def staged_folder(folder: Path) -> Iterator[Path]:
+    """Yields an empty folder, whose content moves into `folder` if nothing goes wrong."""
+    folder = folder.absolute()
+    nearest = next(each for each in (folder, *folder.parents) if each.exists())
+    if not nearest.is_dir():
+        raise UserError(f"{nearest} is not a folder")
+    with tempfile.TemporaryDirectory(prefix=".ecfg-partial-", dir=nearest) as scratch:
+        staging = Path(scratch, "new")
+        staging.mkdir()
+        yield staging
+        if not folder.exists():
+            folder.parent.mkdir(parents=True, exist_ok=True)
+            staging.rename(folder)
+            return
+        for item in list(staging.iterdir()):
+            target = folder / item.name
+            if os.path.lexists(target) and (item.is_dir() or target.is_dir()):
+                shutil.move(target, Path(scratch, f"old-{item.name}"))
+            item.replace(target)
+
+
+def write_table(path: Path, columns: Mapping[str, Any]) -> None:
+    """Numbers keep all their digits, so that a result can be compared with a later one."""
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(columns)
+        writer.writerows(
+            zip(*(np.asarray(each).tolist() for each in columns.values()), strict=True)
+        )

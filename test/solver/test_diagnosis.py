@@ -1,0 +1,137 @@
+import numpy as np
+import pytest
+
+from ecfg_ros.solver import Graph, Status, factor, solve
+from support.paper import offset, paper_graph, random_reference
+
+EXACT_METHODS = ["kkt", "kkt_lm", "augmented_lagrangian"]
+METHODS = [*EXACT_METHODS, "soft"]
+
+
+def expect(result, status, *words):
+    assert result.status == status, result.message
+    assert not result.converged
+    for word in words:
+        assert word in result.message
+
+
+def pulled_to_zero(values):
+    graph = Graph()
+    x = graph.variables("x", values)
+    graph.cost(offset(x, target=0.0))
+    return graph, x
+
+
+@pytest.mark.parametrize("method", EXACT_METHODS)
+def test_contradictory_equalities(method):
+    graph, x = pulled_to_zero(np.zeros(4))
+    graph.equality(offset(x, target=1.0), name="one")
+    graph.equality(offset(x, target=[1.0, 1.0, 2.0, 1.0]), name="other")
+    expect(solve(graph, method), Status.INFEASIBLE, "'one'[2]", "'other'[2]")
+
+
+@pytest.mark.parametrize("method", EXACT_METHODS)
+@pytest.mark.parametrize("kind", ["equality", "inequality"])
+def test_a_constraint_that_nothing_satisfies(method, kind):
+    graph, x = pulled_to_zero([1.0, 2.0])
+    getattr(graph, kind)(factor(lambda a, *, c: a**2 + c)(x, c=[-1.0, 1.0]), name="square")
+    expect(solve(graph, method), "infeasible", "'square'[1]")
+
+
+@pytest.mark.parametrize("method", EXACT_METHODS)
+@pytest.mark.parametrize("steps", [10, 300])
+def test_a_goal_beyond_the_bounds(method, steps):
+    graph, v, u = paper_graph(random_reference(0, steps), limit=300.0)
+    graph.equality(offset(v[-1], target=60.0), name="arrival")
+    result = solve(graph, method)
+    expect(result, "infeasible", "'arrival'[0]", "'force bounds'")
+    assert np.abs(result[u]).max() <= 300 + 1e-6
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_bounds_that_exclude_each_other(method):
+    graph, x = pulled_to_zero([0.0, 0.0])
+    graph.bound(x, lower=[-np.inf, 2.0], name="floor")
+    graph.bound(x, upper=1.0, name="ceiling")
+    expect(solve(graph, method), "infeasible", "'floor'[1]", "'ceiling'[1]")
+
+
+@pytest.mark.parametrize("add", [Graph.equality, Graph.inequality])
+def test_a_fixed_variable_that_breaks_a_constraint(add):
+    graph, x = pulled_to_zero([0.0, 7.0])
+    graph.fix(x[1])
+    add(graph, offset(x, target=1.0), name="level")
+    expect(solve(graph), "infeasible", "'level'[1]")
+
+
+def test_a_contradiction_in_tiny_units():
+    graph, x = pulled_to_zero([0.0])
+    graph.equality(factor(lambda a: (1e-10 * (a - 1), 1e-10 * (a - 2)))(x), name="tiny")
+    expect(solve(graph), "infeasible", "'tiny'")
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_variable_in_no_factor(method):
+    graph, _ = pulled_to_zero([1.0])
+    y = graph.variables("y", np.ones((3, 2)))
+    graph.cost(offset(y[:, 0], target=0.0))
+    graph.cost(offset(y[:2, 1], target=0.0))
+    expect(solve(graph, method), Status.UNDETERMINED, "'y'[2, 1]")
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("function", [lambda a, b: b - a - 0.3, lambda a, b: a * b - 2])
+def test_variables_that_only_hold_each_other(method, function):
+    graph = Graph()
+    x = graph.variables("x", np.linspace(1, 2, 30))
+    graph.cost(factor(function)(x[:-1], x[1:]), weight=np.linspace(0.1, 7, 29))
+    expect(solve(graph, method), "undetermined", "'x'[")
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("add", [Graph.cost, Graph.equality, Graph.inequality])
+def test_nan_at_the_start(method, add):
+    graph, x = pulled_to_zero([1.0, 1.0, -1.0])
+    add(graph, factor(np.log)(x), name="logarithm")
+    expect(solve(graph, method), Status.NOT_FINITE, "'logarithm'[2]")
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_minimum_beyond_a_factor_s_domain(method):
+    graph = Graph()
+    x = graph.variables("x", [4.0])
+    graph.cost(factor(lambda a: np.sqrt(a) + 1)(x), name="root")
+    result = solve(graph, method)
+    expect(result, "not_finite", "'root'[0]")
+    assert result.cost < 1.1
+
+
+def test_a_kink_at_the_minimum():
+    graph = Graph()
+    x = graph.variables("x", [0.7])
+    graph.cost(factor(lambda a: np.abs(a) + 1)(x))
+    result = solve(graph)
+    expect(result, Status.STALLED, "'x'[0]")
+    assert result.cost == pytest.approx(1, abs=1e-4)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_limits(method):
+    graph, v, _ = paper_graph(random_reference(0, 50))
+    expect(solve(graph, method, max_iterations=1), Status.ITERATION_LIMIT, "1 iterations")
+    result = solve(graph, method, time_limit_s=0.0)
+    expect(result, Status.TIME_LIMIT, "'dynamics'[")
+    assert not result[v].any()
+
+
+def test_soft_constraints_that_give_way():
+    result = solve(paper_graph(random_reference(0, 50))[0], "soft", soft_weight=100.0)
+    expect(result, Status.INEXACT, "'dynamics'[")
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_graphs_with_nothing_to_do(method):
+    graph, x = pulled_to_zero([3.0])
+    graph.fix(x)
+    assert solve(graph, method).cost == 9
+    assert solve(Graph(), method).converged
