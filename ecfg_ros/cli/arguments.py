@@ -3,7 +3,12 @@
 from __future__ import annotations
 
 import argparse
+import dataclasses
+import math
+from collections.abc import Callable
 
+from ..offline.tables import Hints
+from ..offline.tables.headings import FORCE, GRADE, SPEED, TIME
 from ..simulation.cycles import BUILT_IN
 
 CYCLE_HELP = f"a table of speed against time, or one of: {', '.join(BUILT_IN)}"
@@ -21,3 +26,28 @@ def add_cycle(parser: argparse.ArgumentParser, default: str | None = None) -> No
     parser.add_argument(
         "cycle", metavar="CYCLE", nargs="?" if default else None, default=default, help=CYCLE_HELP
     )
+    add_table_options(parser)
+
+
+def add_table_options(parser: argparse.ArgumentParser, with_force: bool = False) -> None:
+    group = parser.add_argument_group("what a table does not say")
+    for quantity in (TIME, SPEED, GRADE, FORCE)[: 3 + with_force]:
+        name, units = quantity.name, ", ".join(quantity.units)
+        or_none = ", or 'none' to ignore it" * (quantity is GRADE)
+        group.add_argument(f"--{name}-column", metavar="NAME", help=f"or a number from 1{or_none}")
+        group.add_argument(f"--{name}-unit", metavar="UNIT", help=units)
+    group.add_argument("--sheet", metavar="NAME", help="of a workbook")
+
+
+def hints_of(arguments: argparse.Namespace) -> Hints:
+    return Hints(**{f.name: getattr(arguments, f.name, None) for f in dataclasses.fields(Hints)})
+
+
+def number_from(low: float, high: float = math.inf) -> Callable[[str], float]:
+    def number(text: str) -> float:
+        value = float(text)
+        if not (low <= value <= high and math.isfinite(value)):
+            raise argparse.ArgumentTypeError(f"must be finite and from {low:g} to {high:g}")
+        return value
+
+    return number

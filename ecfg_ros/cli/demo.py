@@ -15,10 +15,11 @@ from ..offline.cycle_files import load_cycle
 from ..offline.errors import UserError
 from ..offline.parameter_files import find_parameter_file, load_parameters
 from ..offline.plots import plot_drive
-from ..simulation.closed_loop import Drive, simulate
+from ..simulation.closed_loop import simulate
 from ..simulation.cycles import Cycle
-from ..simulation.vehicle import Physics
-from .arguments import add_config, add_cycle
+from ..simulation.drive import Drive
+from ..simulation.vehicle import Physics, SimulatedVehicle
+from .arguments import add_config, add_cycle, hints_of
 from .console import progress_bar, warn
 from .processes import NodeProcess, confine_dds_to_this_machine, parameter_arguments
 from .report import Report, drive_report
@@ -37,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
-    cycle = load_cycle(arguments.cycle)
+    cycle = load_cycle(arguments.cycle, hints_of(arguments), warn)
     parameters = load_parameters(arguments.config, warn)
     has_ros = importlib.util.find_spec("rclpy") is not None
     with progress_bar("driving") as progress:
@@ -46,9 +47,12 @@ def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
         else:
             warn("no ROS 2 here, so the same loop runs without it")
             physics = Physics.matching(parameters.vehicle, parameters.actuator)
-            drive = simulate(cycle, parameters, physics, progress)
+            vehicle = SimulatedVehicle(physics, float(cycle.speed_mps[0]))
+            drive = simulate(
+                cycle, parameters, vehicle, lambda _: progress(vehicle.time_s / cycle.duration_s)
+            )
     if folder:
-        plot_drive(drive, Path(cycle.name).name, folder / FILES[0])
+        plot_drive(drive, parameters.limits, cycle.name, folder / FILES[0])
     report = drive_report(drive)
     report.values["used_ros"] = has_ros
     return report
@@ -83,7 +87,8 @@ def _drive_over_dds(
             recorder.listen()
             _check_alive(nodes)
             if len(nodes) < 3 and recorder.loop_is_closed:
-                start("reference", use_sim_time=True, cycle=arguments.cycle)
+                hints = {k: v for k, v in vars(hints_of(arguments)).items() if v}
+                start("reference", use_sim_time=True, cycle=arguments.cycle, subscribers=2, **hints)
             if recorder.elapsed_s > elapsed_s:
                 deadline_s, elapsed_s = time.monotonic() + _PATIENCE_S, recorder.elapsed_s
             elif time.monotonic() > deadline_s:

@@ -18,6 +18,7 @@ from ..offline.errors import UserError, one_line, require
 
 COMMANDS = {
     "demo": "run the three nodes in closed loop over DDS",
+    "simulate": "drive a simulated vehicle through a cycle, without ROS",
     "paper": "rerun the paper's experiments",
 }
 

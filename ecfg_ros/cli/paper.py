@@ -13,7 +13,7 @@ from ..offline.outputs import write_table
 from ..offline.paper_experiments import HORIZONS, PUBLISHED_RMSE_MPS, Findings, run_experiments
 from ..offline.paper_figures import FIGURES, draw_figures
 from ..offline.parameter_files import load_parameters, preset_folder
-from .arguments import CYCLE_HELP
+from .arguments import CYCLE_HELP, add_table_options, hints_of
 from .console import progress_bar, warn
 from .report import Report, table
 
@@ -23,10 +23,11 @@ _STAND_IN = "nedc"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--reference", metavar="CYCLE", help=CYCLE_HELP)
+    add_table_options(parser)
 
 
 def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
-    cycle = load_cycle(arguments.reference or _STAND_IN)
+    cycle = load_cycle(arguments.reference or _STAND_IN, hints_of(arguments), warn)
     if cycle.duration_s < HORIZONS[-1]:
         raise UserError(
             f"{cycle.name} lasts {cycle.duration_s:g} s, and the experiments need {HORIZONS[-1]} s"

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..simulation.closed_loop import Drive
+from ..simulation.drive import Drive
 
 
 @dataclass

@@ -1,8 +1,19 @@
 """The speed controller. It has no ROS, no clock and no I/O: time is passed in."""
 
-from .controller import Command, Controller
+from .command import Command, State
+from .controller import Controller
 from .parameters import Parameters
+from .planner import Plan
 from .reference import InputError, Reference
 from .schema import ParameterError
 
-__all__ = ["Command", "Controller", "InputError", "ParameterError", "Parameters", "Reference"]
+__all__ = [
+    "Command",
+    "Controller",
+    "InputError",
+    "ParameterError",
+    "Parameters",
+    "Plan",
+    "Reference",
+    "State",
+]

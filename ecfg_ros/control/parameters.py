@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from math import inf
 
-from .schema import Settings, setting
+from ..solver.methods import METHODS
+from .schema import ParameterError, Settings, setting
 
 GRAVITY = 9.81
 
@@ -18,12 +20,12 @@ class Horizon:
 @dataclass(frozen=True)
 class Weights:
     velocity: float = setting(1000.0, "Q: cost of speed error", "1/(m/s)²", 1e-6, 1e9)
-    terminal: float = setting(
-        1000.0, "P: cost of the last step's speed error", "1/(m/s)²", 0.0, 1e9
+    terminal: float = setting(1000.0, "P: cost of the last speed's error", "1/(m/s)²", 0.0, 1e9)
+    force: float = setting(0.0, "R: cost of force; it leaves a steady error", "1/N²", 0.0, 1e9)
+    acceleration: float = setting(
+        200.0, "Cost of acceleration error; it damps overshoot", "1/(m/s²)²", 0.0, 1e9
     )
-    force: float = setting(
-        1e-5, "R: cost of force; above 0 it leaves a steady error", "1/N²", 0.0, 1e9
-    )
+    jerk: float = setting(50.0, "Cost of changing the force per kilogram", "1/(m/s³)²", 0.0, 1e9)
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,8 @@ class Vehicle:
     frontal_area: float = setting(2.0, "Frontal area", "m²", 0.0, 100.0)
     drag_coefficient: float = setting(0.3368176, "Drag coefficient", "", 0.0, 100.0)
     rolling_resistance: float = setting(0.00708572690577572, "Rolling coefficient", "", 0.0, 1.0)
+    wheel_radius: float = setting(0.31, "For `wheel_torque_command`", "m", 0.001, 5.0)
+    driven_wheels: int = setting(2, "Wheels that share that torque equally", "wheels", 1, 32)
 
     @property
     def inertia_kg(self) -> float:
@@ -46,12 +50,19 @@ class Vehicle:
 
 @dataclass(frozen=True)
 class Model:
-    drag: str = setting(
-        "quadratic",
-        "Drag grows with the speed squared, or linearly",
-        choices=("quadratic", "linear"),
-    )
+    drag: str = setting("quadratic", "How drag grows with speed", choices=("quadratic", "linear"))
     linear_drag: float = setting(20.0, "Drag of the linear model", "N/(m/s)", 0.0, 1e6)
+    resistance_opposes_motion: bool = setting(True, "If false, it always acts backwards")
+    slope_from_pitch: bool = setting(True, "Take the slope from the odometry's orientation")
+
+
+@dataclass(frozen=True)
+class Limits:
+    force_min: float = setting(-9000.0, "Strongest force backwards", "N", -inf, 0.0)
+    force_max: float = setting(6900.0, "Strongest force forwards", "N", 0.0, inf)
+    force_rate: float = setting(8000.0, "Fastest change of force", "N/s", 0.001, inf)
+    power_max: float = setting(110000.0, "Largest driving power", "W", 0.001, inf)
+    speed_max: float = setting(55.0, "Highest speed either way; a soft limit", "m/s", 0.001, inf)
 
 
 @dataclass(frozen=True)
@@ -61,15 +72,50 @@ class Actuator:
 
 
 @dataclass(frozen=True)
-class ReferenceInput:
-    profile_step: float = setting(
-        0.1, "Time between samples of `velocity_profile`", "s", 0.001, 60.0
+class Estimation:
+    enabled: bool = setting(True, "If false, use the measured speed and no disturbance")
+    window: int = setting(10, "Past measurements in each estimate", "samples", 2, 100)
+    speed_noise: float = setting(0.05, "Standard deviation of the odometry", "m/s", 1e-4, 10.0)
+    disturbance_drift: float = setting(
+        0.4, "How fast the unexplained acceleration may wander", "m/s²/√s", 1e-4, 100.0
+    )
+    disturbance_max: float = setting(3.0, "Largest unexplained acceleration", "m/s²", 0.01, 50.0)
+
+
+@dataclass(frozen=True)
+class Hold:
+    enabled: bool = setting(True, "Hold at a reference of zero; after a fault it always does")
+    speed: float = setting(0.1, "Below this the vehicle may count as standing", "m/s", 0.001, 1.0)
+
+
+@dataclass(frozen=True)
+class Stop:
+    deceleration: float = setting(2.0, "Deceleration after a fault", "m/s²", 0.01, 20.0)
+    blind_margin: float = setting(
+        0.015, "Share of the speed that a stop without odometry leaves to the brake", "", 0.0, 0.5
     )
 
 
 @dataclass(frozen=True)
+class Timeouts:
+    odometry: float = setting(0.5, "Stop after this long without odometry", "s", 0.01, 60.0)
+    reference: float = setting(0.5, "The same for the reference; 0 turns it off", "s", 0.0, 3600.0)
+
+
+@dataclass(frozen=True)
+class ReferenceInput:
+    profile_step: float = setting(0.1, "Time between `velocity_profile` samples", "s", 0.001, 60.0)
+
+
+@dataclass(frozen=True)
 class Solver:
-    method: str = setting("kkt", "How constraints are enforced", choices=("kkt",))
+    method: str = setting("kkt", "How the planner enforces the dynamics", choices=METHODS)
+    step_tolerance: float = setting(0.1, "Norm of a last step", "m/s and m/s²", 1e-9, 10.0)
+    max_iterations: int = setting(30, "Most iterations in one cycle", "iterations", 1, 1000)
+    time_budget: float = setting(
+        0.6, "Share of the period that planning may take on the real clock", "", 1e-6, 1.0
+    )
+    max_failures: int = setting(5, "Failures in a row that the last plan bridges", "cycles", 0, 100)
 
 
 @dataclass(frozen=True)
@@ -77,10 +123,25 @@ class Parameters(Settings):
     """Everything that the controller can be told. Change it with `updated({name: value})`."""
 
     control_rate: float = setting(20.0, "Cycles per second", "Hz", 0.1, 500.0)
+    autostart: bool = setting(True, "Configure and activate the node at start", live=False)
+    enable_stamped_cmd_vel: bool = setting(False, "`cmd_vel` is TwistStamped instead of Twist")
+    frame_id: str = setting("base_link", "Frame of `wrench_command` and `~/plan`")
     horizon: Horizon = field(default_factory=Horizon)
     weights: Weights = field(default_factory=Weights)
     vehicle: Vehicle = field(default_factory=Vehicle)
     model: Model = field(default_factory=Model)
+    limits: Limits = field(default_factory=Limits)
     actuator: Actuator = field(default_factory=Actuator)
+    estimator: Estimation = field(default_factory=Estimation)
+    hold: Hold = field(default_factory=Hold)
+    stop: Stop = field(default_factory=Stop)
+    timeouts: Timeouts = field(default_factory=Timeouts)
     reference: ReferenceInput = field(default_factory=ReferenceInput)
     solver: Solver = field(default_factory=Solver)
+
+    def _check_combination(self) -> None:
+        low, high = self.limits.force_min, self.limits.force_max
+        if low >= high:
+            raise ParameterError(
+                f"limits.force_min ({low:g} N) must be below limits.force_max ({high:g} N)"
+            )

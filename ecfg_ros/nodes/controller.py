@@ -1,53 +1,137 @@
-"""`ecfg_controller`: messages in, one call, messages out."""
+"""`ecfg_controller`: the life cycle, the parameters and the timer around one `Controller`."""
 
 from __future__ import annotations
 
+import gc
+from time import perf_counter
 from typing import Any
 
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
-from nav_msgs.msg import Odometry
-from rclpy.node import Node
-from std_msgs.msg import Float64, Float64MultiArray
+from rcl_interfaces.msg import SetParametersResult
+from rclpy.clock import Clock, ClockType
+from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 
-from ..control import Controller, Parameters, Reference
-from . import qos
-from .settings import NODE_OPTIONS, declare_settings
+from ..control import Controller, ParameterError, Parameters, State
+from ..control.warm_up import warm_up
+from .diagnostics import Reporter
+from .inputs import Inputs
+from .outputs import Outputs
+from .settings import NODE_OPTIONS, checked_changes, declare_settings
+
+_HOUSEKEEPING_S = 0.5
+_SUCCESS = TransitionCallbackReturn.SUCCESS
 
 
-class ControllerNode(Node):
+class ControllerNode(LifecycleNode):
     finished = False
+    _timer: Any = None
+    _is_built = False
 
     def __init__(self) -> None:
         super().__init__("velocity_controller", **NODE_OPTIONS)
-        self._controller = Controller(declare_settings(self, Parameters()))
-        self._force = self.create_publisher(Float64, "force_command", qos.OUTPUT)
-        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", qos.OUTPUT)
-        self.create_subscription(Odometry, "odom", self._on_odometry, qos.INPUT)
-        self.create_subscription(Float64, "velocity_reference", self._on_set_point, qos.INPUT)
-        self.create_subscription(Float64MultiArray, "velocity_profile", self._on_profile, qos.INPUT)
-        self.create_timer(1 / self._controller.parameters.control_rate, self._cycle)
+        parameters = declare_settings(self, Parameters(), live=True)
+        warm_up(parameters)
+        self._controller = Controller(parameters)
+        self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
+        self._choose_clock()
+        self._reporter = Reporter(self)
+        self._outputs = Outputs(self)
+        self._inputs = Inputs(self, self._controller, self._times_s, self._reporter)
+        self.create_timer(_HOUSEKEEPING_S, self._keep_house, clock=self._steady_clock)
+        self._is_built = True
+        # A full collection of everything imported so far would take longer than a cycle.
+        gc.collect()
+        gc.freeze()
+        if parameters.autostart:
+            self.trigger_configure()
+            self.trigger_activate()
+
+    def on_activate(self, _: Any) -> Any:
+        self._controller.restart_output()
+        self._start_timer()
+        return _SUCCESS
+
+    def on_deactivate(self, _: Any) -> Any:
+        self.stop()
+        return _SUCCESS
+
+    on_shutdown = on_error = on_deactivate
 
     def stop(self) -> None:
-        self._force.publish(Float64(data=0.0))
+        if self._timer is not None:
+            self.destroy_timer(self._timer)
+            self._timer = None
+            self._outputs.publish_last(self._controller.parameters)
 
-    def _now_s(self) -> float:
-        return float(self.get_clock().now().nanoseconds / 1e9)
+    def set_parameters_atomically(self, parameter_list: list[Any]) -> Any:
+        """Both parameter services come here, before rclpy refuses `1800` for a float."""
+        if not self._is_built:
+            return super().set_parameters_atomically(parameter_list)
+        try:
+            changed, typed = checked_changes(self._controller.parameters, parameter_list)
+        except ParameterError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        result = super().set_parameters_atomically(typed)
+        if result.successful:
+            self._apply(changed)
+        return result
 
-    def _on_odometry(self, message: Any) -> None:
-        self._controller.observe(self._now_s(), message.twist.twist.linear.x)
+    def _LifecycleNodeMixin__change_state(self, transition_id: int) -> Any:  # noqa: N802
+        """rclpy lets a request for an impossible transition end the process."""
+        try:
+            return super()._LifecycleNodeMixin__change_state(transition_id)
+        except RuntimeError:
+            self.get_logger().warning(f"transition {transition_id} is not possible in this state")
+            return TransitionCallbackReturn.FAILURE
 
-    def _on_set_point(self, message: Any) -> None:
-        self._controller.follow(self._now_s(), Reference.constant(message.data))
+    def _apply(self, parameters: Parameters) -> None:
+        before = self._controller.parameters
+        if parameters != before:
+            self._controller.configure(parameters)
+            self._inputs.configure()
+        if self.get_parameter("use_sim_time").value != self._uses_sim_time:
+            self._choose_clock()
+            self._controller.reset()
+            if self._timer is not None:
+                self._start_timer()
+        elif self._timer is not None and parameters.control_rate != before.control_rate:
+            self._timer.timer_period_ns = round(1e9 / parameters.control_rate)
+            if self._timer.time_until_next_call() > self._timer.timer_period_ns:
+                self._timer.reset()
 
-    def _on_profile(self, message: Any) -> None:
-        now_s, step_s = self._now_s(), self._controller.parameters.reference.profile_step
-        self._controller.follow(now_s, Reference.profile(now_s, step_s, message.data))
+    def _choose_clock(self) -> None:
+        self._uses_sim_time = self.get_parameter("use_sim_time").value
+        # The system clock can be stepped, which would stall a timer or fake a time-out.
+        self._loop_clock = self.get_clock() if self._uses_sim_time else self._steady_clock
+
+    def _start_timer(self) -> None:
+        if self._timer is not None:
+            self.destroy_timer(self._timer)
+        period_s = 1 / self._controller.parameters.control_rate
+        self._timer = self.create_timer(period_s, self._cycle, clock=self._loop_clock)
+
+    def _times_s(self) -> tuple[float, float]:
+        """The loop's time, and what must be added to a header's stamp to be on that clock."""
+        now_ns = self._loop_clock.now().nanoseconds
+        stamp_ns = now_ns if self._uses_sim_time else self.get_clock().now().nanoseconds
+        return now_ns / 1e9, (now_ns - stamp_ns) / 1e9
 
     def _cycle(self) -> None:
-        command = self._controller.step(self._now_s())
-        self._force.publish(Float64(data=command.force_n))
-        values = [KeyValue(key="solve_time_ms", value=f"{command.solve_time_s * 1e3:.3f}")]
-        self._diagnostics.publish(DiagnosticArray(status=[DiagnosticStatus(values=values)]))
+        if self._timer is None:  # it was due when the node was deactivated
+            return
+        parameters, started_s = self._controller.parameters, perf_counter()
+        time_s = self._loop_clock.now().nanoseconds / 1e9
+        # Simulated time has no deadline, and a result that depends on the machine would not repeat.
+        budget_s = parameters.solver.time_budget / parameters.control_rate
+        command = self._controller.step(time_s, None if self._uses_sim_time else budget_s)
+        solve_time_s = (perf_counter() - started_s) * (command.state is State.TRACKING)
+        self._outputs.publish(command, parameters)
+        self._reporter.after_cycle(time_s, command, solve_time_s)
+
+    def _keep_house(self) -> None:
+        self._inputs.check_publishers()
+        has_no_clock = self._uses_sim_time and not self._loop_clock.now().nanoseconds
+        period_s = 1 / self._controller.parameters.control_rate
+        self._reporter.between_cycles(self._timer is not None, has_no_clock, period_s)
 
 
 NODE = ControllerNode

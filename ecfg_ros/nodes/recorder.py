@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Odometry
@@ -12,7 +11,9 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import Float64, Float64MultiArray
 
-from ..simulation.closed_loop import Drive
+from ..control import Command, State
+from ..control.messages import seconds
+from ..simulation.drive import Drive, DriveLog
 
 
 class Recorder:
@@ -23,11 +24,12 @@ class Recorder:
         self._node = node = rclpy.create_node("recorder", namespace=namespace)
         self._executor = SingleThreadedExecutor()
         self._executor.add_node(node)
-        self._rows: list[tuple[float, ...]] = []
+        self._log = DriveLog()
+        self.elapsed_s = 0.0
+        self._start_s: float | None = None
         self._odometry: tuple[float, float] | None = None
         self._force_n: float | None = None
-        self._status: dict[str, str] = {}
-        self._solve_times_s: list[float] = []
+        self._state, self._disturbance_n, self._solve_time_s = State.WAITING, 0.0, 0.0
         node.create_subscription(Odometry, "odom", self._on_odometry, 100)
         node.create_subscription(Float64, "force_command", self._on_force, 100)
         node.create_subscription(DiagnosticArray, "diagnostics", self._on_diagnostics, 100)
@@ -37,16 +39,11 @@ class Recorder:
     def loop_is_closed(self) -> bool:
         return self._odometry is not None and self._force_n is not None
 
-    @property
-    def elapsed_s(self) -> float:
-        return self._rows[-1][0] - self._rows[0][0] if self._rows else 0.0
-
     def listen(self) -> None:
         self._executor.spin_once(timeout_sec=0.05)
 
     def drive(self) -> Drive:
-        time_s, reference, speed, force = np.array(self._rows).T
-        return Drive(time_s - time_s[0], reference, speed, force, np.array(self._solve_times_s))
+        return self._log.drive()
 
     def close(self) -> None:
         self._executor.shutdown()
@@ -54,18 +51,27 @@ class Recorder:
         rclpy.try_shutdown()
 
     def _on_odometry(self, message: Any) -> None:
-        stamp = message.header.stamp
-        self._odometry = stamp.sec + stamp.nanosec / 1e9, message.twist.twist.linear.x
+        self._odometry = seconds(message.header.stamp), message.twist.twist.linear.x
 
     def _on_force(self, message: Any) -> None:
         self._force_n = message.data
 
     def _on_diagnostics(self, message: Any) -> None:
-        self._status = {pair.key: pair.value for pair in message.status[0].values}
-        if self._rows:
-            self._solve_times_s.append(float(self._status["solve_time_ms"]) / 1e3)
+        values = {pair.key: pair.value for pair in message.status[0].values}
+        if "solve_time_ms" in values:
+            self._state, self._disturbance_n = (
+                State(values["state"]),
+                float(values["disturbance_n"]),
+            )
+            self._solve_time_s = float(values["solve_time_ms"]) / 1e3
 
     def _on_profile(self, message: Any) -> None:
-        if self._odometry is not None and self._force_n is not None:
-            time_s, speed_mps = self._odometry
-            self._rows.append((time_s, message.data[0], speed_mps, self._force_n))
+        if self._odometry is None or self._force_n is None:
+            return
+        time_s, speed_mps = self._odometry
+        if self._start_s is None:
+            self._start_s = time_s
+        self.elapsed_s = time_s - self._start_s
+        command = Command(self._force_n, False, self._state, disturbance_n=self._disturbance_n)
+        self._log.add(self.elapsed_s, message.data[0], speed_mps, command, self._solve_time_s)
+        self._solve_time_s = 0.0  # each report counts once

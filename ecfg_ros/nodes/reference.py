@@ -12,6 +12,7 @@ from std_msgs.msg import Float64, Float64MultiArray
 from ..control.parameters import ReferenceInput
 from ..control.schema import Settings, setting
 from ..offline.cycle_files import load_cycle
+from ..offline.tables import Hints
 from . import qos
 from .settings import NODE_OPTIONS, declare_settings
 
@@ -22,6 +23,14 @@ class PlayerSettings(Settings):
     rate: float = setting(20.0, "Profiles per second", "Hz", 0.1, 500.0)
     preview: float = setting(30.0, "How far each profile looks ahead", "s", 0.0, 600.0)
     loop: bool = setting(False, "Start again at the end, instead of exiting")
+    subscribers: int = setting(1, "Wait for this many before starting", "subscribers", 0, 100)
+    time_column: str = setting("", "As `--time-column` of the `ecfg` command")
+    time_unit: str = setting("", "As `--time-unit`")
+    speed_column: str = setting("", "As `--speed-column`")
+    speed_unit: str = setting("", "As `--speed-unit`")
+    grade_column: str = setting("", "As `--grade-column`")
+    grade_unit: str = setting("", "As `--grade-unit`")
+    sheet: str = setting("", "As `--sheet`")
     reference: ReferenceInput = field(default_factory=ReferenceInput)
 
 
@@ -29,7 +38,8 @@ class ReferenceNode(Node):
     def __init__(self) -> None:
         super().__init__("cycle_player", **NODE_OPTIONS)
         self._settings = settings = declare_settings(self, PlayerSettings())
-        self._cycle = load_cycle(settings.cycle)
+        hints = Hints(**{key: getattr(settings, key, None) for key in vars(Hints())})
+        self._cycle = load_cycle(settings.cycle, hints, self.get_logger().warning)
         step_s = settings.reference.profile_step
         self._offsets_s = step_s * np.arange(math.ceil(settings.preview / step_s) + 1)
         self._start_ns: int | None = None
@@ -43,7 +53,8 @@ class ReferenceNode(Node):
 
     def _publish(self) -> None:
         now_ns = self.get_clock().now().nanoseconds
-        if self._start_ns is None and not self._profile.get_subscription_count():
+        is_heard = self._profile.get_subscription_count() >= self._settings.subscribers
+        if self._start_ns is None and not is_heard:
             return  # or the first seconds would be played to nobody
         if self._start_ns is None or now_ns < self._start_ns:
             self._start_ns = now_ns

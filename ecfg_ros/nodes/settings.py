@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any, TypeVar
 
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
+from rclpy.parameter import Parameter
 
 from ..control import Parameters
 from ..control.schema import Settings, Spec, is_set_by_ros, unknown_name_message
@@ -31,6 +32,18 @@ def declare_settings(node: Any, defaults: S, live: bool = False) -> S:
     for name, value in settings.as_dict().items():
         node.declare_parameter(name, value, _descriptor(specs[name], live), ignore_override=True)
     return settings
+
+
+def checked_changes(settings: S, parameters: list[Any]) -> tuple[S, list[Any]]:
+    """The new settings, and the parameters in their declared types; or a `ParameterError`."""
+    specs, before = settings.specs(), settings.as_dict()
+    changes = {each.name: each.value for each in parameters if not is_set_by_ros(each.name)}
+    changed = settings.updated(changes)
+    after = changed.as_dict()
+    # Loading a dump sets the read-only ones again, to the values that they have.
+    names = [name for name in changes if specs[name].live or after[name] != before[name]]
+    others = [each for each in parameters if is_set_by_ros(each.name)]
+    return changed, others + [Parameter(name, value=after[name]) for name in names]
 
 
 def _descriptor(spec: Spec, live: bool) -> Any:

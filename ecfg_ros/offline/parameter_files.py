@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import json
+import math
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -116,10 +118,18 @@ class _StrictLoader(yaml.SafeLoader):
         return super().construct_mapping(node, deep)
 
 
-def parameter_file_text(parameters: Parameters) -> str:
+def parameter_file_text(parameters: Parameters, heading: str) -> str:
     """A complete file that applies to the node in any namespace."""
-    tree: dict[str, Any] = {}
+    lines, open_group = [f"# {heading}", "/**:", f"  {_SECTION}:"], ""
     for name, value in parameters.as_dict().items():
         group, _, key = name.rpartition(".")
-        (tree.setdefault(group, {}) if group else tree)[key] = value
-    return yaml.safe_dump({"/**": {_SECTION: tree}}, sort_keys=False)
+        if group != open_group:
+            lines.append(f"    {group}:")
+            open_group = group
+        entry = yaml.safe_dump({key: value}, width=math.inf).strip()
+        if "\n" in entry:
+            entry = f"{key}: {json.dumps(value)}"
+        spec = Parameters.specs()[name]
+        note = f"{spec.description} [{spec.unit}]" if spec.unit else spec.description
+        lines.append(f"{'      ' if group else '    '}{entry}  # {note}")
+    return "\n".join(lines) + "\n"

@@ -4,31 +4,31 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from time import perf_counter
+from typing import NamedTuple
 
 import numpy as np
 
-from ..control import Controller, Parameters, Reference
+from ..control import Command, Controller, Parameters, Reference, State
 from ..solver.arrays import Floats
 from .cycles import Cycle
-from .vehicle import Physics, SimulatedVehicle
+from .drive import Drive, DriveLog
+from .vehicle import SimulatedVehicle
 
 
-@dataclass(frozen=True)
-class Drive:
-    time_s: Floats
-    reference_mps: Floats
-    speed_mps: Floats
-    force_n: Floats
-    solve_time_s: Floats
+class Exchange(NamedTuple):
+    """What would go over the topics in one cycle."""
 
-    @property
-    def rms_error_mps(self) -> float:
-        return float(np.sqrt(np.mean((self.speed_mps - self.reference_mps) ** 2)))
+    time_ns: int
+    speed_mps: float
+    slope_rad: float
+    profile_mps: Floats
+    command: Command
 
-    @property
-    def max_error_mps(self) -> float:
-        return float(np.abs(self.speed_mps - self.reference_mps).max())
+
+def period_ns(parameters: Parameters) -> int:
+    """Cycles fall on whole nanoseconds, as in a bag, so that a replay meets the same times."""
+    return round(1e9 / parameters.control_rate)
 
 
 def preview_offsets_s(parameters: Parameters) -> Floats:
@@ -39,19 +39,28 @@ def preview_offsets_s(parameters: Parameters) -> Floats:
 
 
 def simulate(
-    cycle: Cycle, parameters: Parameters, physics: Physics, progress: Callable[[float], None]
+    cycle: Cycle,
+    parameters: Parameters,
+    vehicle: SimulatedVehicle,
+    listener: Callable[[Exchange], None] = lambda _: None,
+    preview: bool = True,
 ) -> Drive:
-    controller = Controller(parameters)
-    vehicle = SimulatedVehicle(physics, float(cycle.speed_mps[0]))
-    offsets_s = preview_offsets_s(parameters)
-    rows = []
-    for time_s in np.arange(0, cycle.duration_s, 1 / parameters.control_rate):
+    controller, log = Controller(parameters), DriveLog()
+    offsets_s = preview_offsets_s(parameters)[: None if preview else 1]
+    for time_ns in range(0, round(cycle.duration_s * 1e9) + 1, period_ns(parameters)):
+        time_s = time_ns / 1e9
         vehicle.advance_to(time_s)
-        controller.observe(time_s, *vehicle.measure())
-        controller.follow(time_s, Reference(time_s + offsets_s, cycle.speed_at(time_s + offsets_s)))
+        if cycle.grade is not None:
+            vehicle.grade = float(cycle.grade_at(time_s))
+        speed_mps, slope_rad = vehicle.measure()
+        profile_mps = cycle.speed_at(time_s + offsets_s)
+        started_s = perf_counter()
+        controller.observe(time_s, speed_mps, slope_rad)
+        step_s = parameters.reference.profile_step
+        controller.follow(time_s, Reference.profile(time_s, step_s, profile_mps))
         command = controller.step(time_s)
-        vehicle.command(command.force_n)
-        speeds = cycle.speed_at(time_s), vehicle.speed_mps
-        rows.append((time_s, *speeds, command.force_n, command.solve_time_s))
-        progress(time_s / cycle.duration_s)
-    return Drive(*np.array(rows).T)
+        solve_time_s = (perf_counter() - started_s) * (command.state is State.TRACKING)
+        vehicle.command(command.force_n, command.brake_hold)
+        log.add(time_s, profile_mps[0], vehicle.speed_mps, command, solve_time_s)
+        listener(Exchange(time_ns, speed_mps, slope_rad, profile_mps, command))
+    return log.drive()

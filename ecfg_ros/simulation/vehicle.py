@@ -48,6 +48,7 @@ class SimulatedVehicle:
         self.position_m = 0.0
         self.grade = 0.0
         self.time_s = 0.0
+        self.is_blocked = False
         self._pending: deque[tuple[float, float, bool]] = deque()
         self._target_n = self._force_n = 0.0
         self._braking = False
@@ -86,5 +87,5 @@ class SimulatedVehicle:
         # Friction takes speed away but never reverses it, which makes the vehicle stick at rest.
         unopposed = speed + dt * driving_n / inertia_kg
         slowed = max(abs(unopposed) - dt * friction_n / inertia_kg, 0.0)
-        self.speed_mps = math.copysign(slowed, unopposed)
+        self.speed_mps = 0.0 if self.is_blocked else math.copysign(slowed, unopposed)
         self.position_m += dt * (speed + self.speed_mps) / 2

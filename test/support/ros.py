@@ -3,6 +3,7 @@
 import contextlib
 import importlib.util
 import itertools
+import math
 import os
 import platform
 import sys
@@ -12,7 +13,7 @@ import pytest
 
 from ecfg_ros.cli.processes import NodeProcess, parameter_arguments
 
-PATIENCE_S = 90.0
+PATIENCE_S = 120.0
 _numbers = itertools.count()
 
 
@@ -66,3 +67,97 @@ class Probe:
         self.executor.shutdown()
         self.node.destroy_node()
         self.context.try_shutdown()
+
+
+class Bench:
+    """A controller process whose clock, inputs and services are in the test's hands."""
+
+    def __init__(self, probe, *arguments, **parameters):
+        from diagnostic_msgs.msg import DiagnosticArray
+        from std_msgs.msg import Float64
+
+        self.probe, self.node = probe, probe.node
+        self._publishers = {}
+        self.forces = probe.record(Float64, "force_command")
+        self.diagnostics = probe.record(DiagnosticArray, "diagnostics")
+        self.process = probe.start("controller", *arguments, **parameters)
+        self.time_ns = 100 * 10**9
+        probe.wait_until(lambda: self.diagnostics and self.node.count_publishers("force_command"))
+
+    @property
+    def status(self):
+        status = self.diagnostics[-1].status[0]
+        level = status.level[0] if isinstance(status.level, bytes) else status.level
+        return {"level": level, "message": status.message} | {v.key: v.value for v in status.values}
+
+    def send(self, topic, message, qos=10):
+        if topic not in self._publishers:
+            self._publishers[topic] = self.node.create_publisher(type(message), topic, qos)
+        self._publishers[topic].publish(message)
+
+    def keep_sending(self, topic, message, rate=50.0, qos=10):
+        return self.node.create_timer(1 / rate, lambda: self.send(topic, message, qos))
+
+    def cycles(self, count):
+        """The next forces."""
+        start = len(self.forces)
+        self.probe.wait_until(lambda: len(self.forces) >= start + count)
+        return [each.data for each in self.forces[start : start + count]]
+
+    def wait_for_status(self, **expected):
+        self.probe.wait_until(lambda: all(self.status.get(k) == v for k, v in expected.items()))
+
+    def wait_for_log(self, *words):
+        self.probe.wait_until(lambda: all(word in self.process.output() for word in words))
+
+    def call(self, service_type, name, **fields):
+        client = self.node.create_client(service_type, f"velocity_controller/{name}")
+        self.probe.wait_until(client.service_is_ready)
+        future = client.call_async(service_type.Request(**fields))
+        self.probe.wait_until(future.done)
+        self.node.destroy_client(client)
+        return future.result()
+
+    def set(self, values):
+        from rcl_interfaces.srv import SetParametersAtomically
+        from rclpy.parameter import Parameter
+
+        parameters = [Parameter(k, value=v).to_parameter_msg() for k, v in values.items()]
+        name = "set_parameters_atomically"
+        return self.call(SetParametersAtomically, name, parameters=parameters).result
+
+    def get(self, name):
+        from rcl_interfaces.srv import GetParameters
+        from rclpy.parameter import parameter_value_to_python
+
+        (value,) = self.call(GetParameters, "get_parameters", names=[name]).values
+        return parameter_value_to_python(value)
+
+
+def odometry(speed, stamp_s=0, pitch=None):
+    from nav_msgs.msg import Odometry
+
+    message = Odometry()
+    message.header.stamp.sec = stamp_s
+    message.twist.twist.linear.x = float(speed)
+    message.pose.pose.orientation.w = 0.0 if pitch is None else math.cos(pitch / 2)
+    message.pose.pose.orientation.y = 0.0 if pitch is None else math.sin(pitch / 2)
+    return message
+
+
+def number(value):
+    from std_msgs.msg import Float64
+
+    return Float64(data=float(value))
+
+
+# With these, constant odometry gives a constant force, although nothing answers the commands.
+STEADY = {"estimator.enabled": False, "timeouts.odometry": 30.0, "timeouts.reference": 30.0}
+
+
+def tracking(probe, speed=10.0, reference=10.0, **parameters):
+    bench = Bench(probe, **STEADY | parameters)
+    bench.keep_sending("odom", odometry(speed))
+    bench.keep_sending("velocity_reference", number(reference))
+    bench.wait_for_status(state="tracking")
+    return bench

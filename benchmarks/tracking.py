@@ -1,0 +1,84 @@
+"""This controller against PI with feed-forward, on one mismatched car and under the same limits.
+
+    python benchmarks/tracking.py CYCLE...
+
+The PI's gains and its look-ahead are optimised on each cycle itself, which favours it.
+"""
+
+import dataclasses
+import sys
+
+import numpy as np
+from scipy.optimize import minimize
+
+from ecfg_ros.control import Parameters
+from ecfg_ros.control.model import VehicleModel
+from ecfg_ros.offline.cycle_files import load_cycle
+from ecfg_ros.offline.tables import Hints
+from ecfg_ros.simulation.closed_loop import simulate
+from ecfg_ros.simulation.cycles import Cycle
+from ecfg_ros.simulation.vehicle import Physics, SimulatedVehicle
+
+PARAMETERS = Parameters().updated({"actuator.delay": 0.2, "actuator.time_constant": 0.2})
+PHYSICS = dataclasses.replace(
+    Physics.matching(PARAMETERS.vehicle, PARAMETERS.actuator),
+    mass_kg=1800.0,
+    drag_kg_per_m=0.5,
+    speed_noise_mps=0.03,
+)
+
+
+def pi_errors(
+    cycle: Cycle, gain: float, integral_gain: float, look_ahead_s: float = 0.0
+) -> np.ndarray:
+    model, limits, dt = VehicleModel(PARAMETERS), PARAMETERS.limits, 1 / PARAMETERS.control_rate
+    vehicle = SimulatedVehicle(PHYSICS, float(cycle.speed_mps[0]))
+    times_s = np.arange(0, cycle.duration_s, dt)
+    ahead_s = times_s + look_ahead_s
+    # The slope is taken over 0.4 s, so that the rate limit can follow it.
+    accelerations = (cycle.speed_at(ahead_s + 0.2) - cycle.speed_at(ahead_s - 0.2)) / 0.4
+    samples = np.column_stack([times_s, cycle.speed_at(times_s), accelerations])
+    errors, force_n, integral = [], 0.0, 0.0
+    for time_s, reference, acceleration in samples.tolist():
+        vehicle.advance_to(time_s)
+        vehicle.grade = float(cycle.grade_at(time_s))
+        speed, slope = vehicle.measure()
+        push = acceleration + model.resistance(reference, slope)
+        wanted_n = model.inertia_kg * (push + gain * (reference - speed) + integral)
+        most_n = min(limits.force_max, limits.power_max / max(speed, 0.1))
+        reach_n = limits.force_rate * dt
+        force_n = min(max(wanted_n, force_n - reach_n, limits.force_min), force_n + reach_n, most_n)
+        is_standing = reference == 0 and acceleration == 0 and abs(speed) < 0.1
+        if force_n == wanted_n and not is_standing:  # against wind-up
+            integral += integral_gain * (reference - speed) * dt
+        vehicle.command(force_n, is_standing)
+        errors.append(vehicle.speed_mps - reference)
+    return np.array(errors)
+
+
+def rms(errors: np.ndarray) -> float:
+    return float(np.sqrt(np.mean(errors**2)))
+
+
+def tuned_pi(cycle: Cycle, first_guess: list[float]) -> str:
+    def errors(settings: np.ndarray) -> np.ndarray:
+        return pi_errors(cycle, *np.abs(settings))
+
+    options = {"xatol": 0.05, "fatol": 3e-4}
+    best = minimize(lambda x: rms(errors(x)), first_guess, method="Nelder-Mead", options=options).x
+    return f"{rms(errors(best)):.3f} ({np.abs(errors(best)).max():.2f})"
+
+
+def compare(cycle: Cycle) -> str:
+    ours = simulate(cycle, PARAMETERS, SimulatedVehicle(PHYSICS, float(cycle.speed_mps[0])))
+    cells = [cycle.name, f"{ours.rms_error_mps:.3f} ({ours.max_error_mps:.2f})"]
+    cells += [tuned_pi(cycle, [2.0, 0.5]), tuned_pi(cycle, [2.5, 1.0, 0.4])]
+    return f"| {' | '.join(cells)} |"
+
+
+if __name__ == "__main__":
+    print("RMS speed error in m/s, with the largest in brackets")
+    print("| Cycle | ecfg_ros | PI with feed-forward | The same, looking ahead |")
+    print("| --- " * 4 + "|")
+    for name in sys.argv[1:] or ["nedc"]:
+        print(compare(load_cycle(name, Hints(), print)), flush=True)

@@ -1,0 +1,66 @@
+"""`ecfg simulate`: the closed loop, without ROS."""
+
+from __future__ import annotations
+
+import argparse
+import dataclasses
+from pathlib import Path
+
+from ..offline.cycle_files import load_cycle
+from ..offline.outputs import write_table
+from ..offline.parameter_files import load_parameters
+from ..offline.plots import plot_drive
+from ..simulation.closed_loop import Exchange, simulate
+from ..simulation.vehicle import Physics, SimulatedVehicle
+from .arguments import add_config, add_cycle, hints_of, number_from
+from .console import progress_bar, warn
+from .report import Report, drive_report
+
+FILES = ("drive.csv", "drive.png")
+# Flag: the field of `Physics` that it sets, its range, and its help.
+_MISMATCHES = {
+    "mass": ("mass_kg", 0.01, 1e6, "kg, without the rotating parts"),
+    "drag": ("drag_kg_per_m", 0.0, 1e4, "kg/m: the drag force over the speed squared"),
+    "rolling-resistance": ("rolling_resistance", 0.0, 1.0, "the coefficient"),
+    "delay": ("delay_s", 0.0, 10.0, "s, of the actuator"),
+    "lag": ("lag_s", 0.0, 10.0, "s: the actuator's time constant"),
+    "noise": ("speed_noise_mps", 0.0, 10.0, "m/s: standard deviation of the odometry"),
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_cycle(parser)
+    add_config(parser)
+    parser.add_argument("--no-preview", action="store_true", help="send only the present reference")
+    group = parser.add_argument_group("how the vehicle differs from what --config says")
+    for flag, (field, low, high, text) in _MISMATCHES.items():
+        group.add_argument(
+            f"--{flag}", dest=field, metavar="X", type=number_from(low, high), help=text
+        )
+    group.add_argument("--no-brake", action="store_true", help="it ignores brake_hold")
+    group.add_argument("--no-pitch", action="store_true", help="its odometry shows no slope")
+    group.add_argument("--seed", type=int, default=0, help="of the noise")
+
+
+def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
+    cycle = load_cycle(arguments.cycle, hints_of(arguments), warn)
+    parameters = load_parameters(arguments.config, warn)
+    given = {field: getattr(arguments, field) for field, *_ in _MISMATCHES.values()}
+    physics = dataclasses.replace(
+        Physics.matching(parameters.vehicle, parameters.actuator),
+        has_brake=not arguments.no_brake,
+        reports_pitch=not arguments.no_pitch,
+        **{field: value for field, value in given.items() if value is not None},
+    )
+    vehicle = SimulatedVehicle(physics, float(cycle.speed_mps[0]), abs(arguments.seed))
+    with progress_bar("driving") as progress:
+
+        def listen(exchange: Exchange) -> None:
+            progress(exchange.time_ns / 1e9 / cycle.duration_s)
+
+        drive = simulate(cycle, parameters, vehicle, listen, not arguments.no_preview)
+    if folder:
+        grade = {} if cycle.grade is None else {"grade_fraction": cycle.grade_at(drive.time_s)}
+        write_table(folder / FILES[0], drive.columns() | grade)
+        plot_drive(drive, parameters.limits, cycle.name, folder / FILES[1])
+    return drive_report(drive)

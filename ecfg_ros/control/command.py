@@ -1,0 +1,41 @@
+"""What one control cycle gives."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from enum import Enum
+
+from .planner import Plan
+
+
+class State(str, Enum):
+    """Each compares equal to its value, such as `"tracking"`."""
+
+    WAITING = "waiting"
+    TRACKING = "tracking"
+    HOLDING = "holding"
+    STOPPING = "stopping"
+    NOT_ENGAGED = "not_engaged"
+
+    def __str__(self) -> str:
+        return str(self.value)
+
+
+@dataclass(frozen=True)
+class Command:
+    """The force and the brake request; the rest explains them, with NaN for what is not known."""
+
+    force_n: float
+    brake_hold: bool
+    state: State
+    fault: str = ""  # why the vehicle is being stopped
+    warning: str = ""  # trouble that the controller is riding out
+    speed_mps: float = math.nan
+    reference_mps: float = math.nan
+    disturbance_n: float = 0.0
+    odometry_age_s: float = math.nan
+    reference_age_s: float = math.nan
+    iterations: int = 0
+    violation: float = 0.0
+    plan: Plan | None = None

@@ -1,0 +1,21 @@
+"""Does the one-off work before the first cycle: tracing every factor that any parameters need."""
+
+from __future__ import annotations
+
+from ..solver.methods import METHODS
+from .controller import Controller
+from .parameters import Parameters
+from .reference import Reference
+
+_EVERY_FACTOR = {"weights.force": 1e-9, "actuator.time_constant": 0.1}
+
+
+def warm_up(parameters: Parameters) -> None:
+    variants = [Parameters().updated(_EVERY_FACTOR | {"solver.method": each}) for each in METHODS]
+    for each in (*variants, parameters):
+        controller = Controller(each)
+        for cycle in range(3):
+            time_s = cycle / each.control_rate
+            controller.observe(time_s, 1.0)
+            controller.follow(time_s, Reference.constant(10.0))
+            controller.step(time_s)

@@ -1,0 +1,82 @@
+"""What the launch files share: their arguments, and nodes to which those apply."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from launch import LaunchDescription
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.substitutions import LaunchConfiguration
+from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
+
+from ..control import Parameters
+from ..control.messages import input_topics
+from ..offline.parameter_files import find_parameter_file
+
+COMMAND_TOPICS = (
+    "force_command",
+    "brake_hold",
+    "wrench_command",
+    "acceleration_command",
+    "wheel_torque_command",
+)
+TOPICS = (*input_topics(Parameters()), *COMMAND_TOPICS)
+_NODE_NAMES = {
+    "controller": "velocity_controller",
+    "simulator": "vehicle_simulator",
+    "reference": "cycle_player",
+}
+# By name: the default, or None where one is required, and the description.
+Arguments = Mapping[str, tuple[str | None, str]]
+_COMMON: Arguments = {
+    "params_file": ("car", "A parameter file, or one of car, paper and small_robot"),
+    "namespace": ("", "Namespace of the nodes and their topics"),
+    "use_sim_time": ("", "true to follow /clock; if empty, as the parameter file says"),
+    **{f"{topic}_topic": (topic, f"The name to use for {topic}") for topic in TOPICS},
+}
+
+
+def describe(own: Arguments, actions: Callable[[dict[str, str]], list[Any]]) -> Any:
+    """`actions` gets the value of every argument."""
+    arguments = {**_COMMON, **own}
+
+    def build(context: Any) -> list[Any]:
+        return actions({name: LaunchConfiguration(name).perform(context) for name in arguments})
+
+    declarations = [
+        DeclareLaunchArgument(name, default_value=default, description=description)
+        for name, (default, description) in arguments.items()
+    ]
+    return LaunchDescription([*declarations, OpaqueFunction(function=build)])
+
+
+def flag(values: Mapping[str, str], name: str) -> bool | None:
+    text = values[name].lower()
+    if text not in ("", "true", "false", "1", "0"):
+        raise ValueError(f"{name} must be true or false, not {values[name]!r}")
+    return text in ("true", "1") if text else None
+
+
+def node(role: str, values: Mapping[str, str], overrides: Mapping[str, Any], **options: Any) -> Any:
+    """Overrides beat the parameter file, except those that are None or empty."""
+    given = {"use_sim_time": flag(values, "use_sim_time"), **overrides}
+    typed = {
+        # Or launch would read a file's name as YAML.
+        name: ParameterValue(value, value_type=str) if isinstance(value, str) else value
+        for name, value in given.items()
+        if value is not None and value != ""
+    }
+    return Node(
+        package="ecfg_ros",
+        executable=f"ecfg_{role}",
+        # With its full name known, launch addresses the overrides to this very node, and they
+        # then also beat a file that names it.
+        name=_NODE_NAMES[role],
+        namespace=values["namespace"],
+        parameters=[str(find_parameter_file(values["params_file"])), *([typed] if typed else [])],
+        remappings=[(t, values[f"{t}_topic"]) for t in TOPICS if values[f"{t}_topic"] != t],
+        output="screen",
+        **options,
+    )

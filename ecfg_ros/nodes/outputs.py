@@ -1,0 +1,70 @@
+"""The controller node's commands."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from geometry_msgs.msg import WrenchStamped
+from rclpy.duration import Duration
+from std_msgs.msg import Bool, Float64, Float64MultiArray
+from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
+
+from ..control import Command, Parameters, Plan
+from . import qos
+
+_DELIVERY_PATIENCE = Duration(nanoseconds=500_000_000)
+
+
+class Outputs:
+    def __init__(self, node: Any) -> None:
+        self._clock = node.get_clock()
+        self._force = node.create_publisher(Float64, "force_command", qos.OUTPUT)
+        self._brake = node.create_publisher(Bool, "brake_hold", qos.OUTPUT)
+        self._wrench = node.create_publisher(WrenchStamped, "wrench_command", qos.OUTPUT)
+        self._acceleration = node.create_publisher(Float64, "acceleration_command", qos.OUTPUT)
+        self._torque = node.create_publisher(Float64MultiArray, "wheel_torque_command", qos.OUTPUT)
+        self._plan = node.create_publisher(JointTrajectory, "~/plan", qos.OUTPUT)
+
+    def publish(self, command: Command, parameters: Parameters) -> None:
+        self._brake.publish(Bool(data=command.brake_hold))
+        self._publish_force(float(command.force_n), parameters)
+        if command.plan is not None and self._plan.get_subscription_count():
+            self._plan.publish(self._trajectory(command.plan, parameters))
+
+    def publish_last(self, parameters: Parameters) -> None:
+        """Many actuators keep the last force for ever. A brake that is holding stays on."""
+        self._publish_force(0.0, parameters)
+        for publisher in (self._force, self._wrench, self._acceleration, self._torque):
+            publisher.wait_for_all_acked(_DELIVERY_PATIENCE)
+
+    def _publish_force(self, force_n: float, parameters: Parameters) -> None:
+        vehicle = parameters.vehicle
+        self._force.publish(Float64(data=force_n))
+        if self._wrench.get_subscription_count():
+            wrench = self._stamped(WrenchStamped(), parameters)
+            wrench.wrench.force.x = force_n
+            self._wrench.publish(wrench)
+        if self._acceleration.get_subscription_count():
+            self._acceleration.publish(Float64(data=force_n / vehicle.inertia_kg))
+        if self._torque.get_subscription_count():
+            torque_nm = force_n * vehicle.wheel_radius / vehicle.driven_wheels
+            self._torque.publish(Float64MultiArray(data=[torque_nm] * vehicle.driven_wheels))
+
+    def _trajectory(self, plan: Plan, parameters: Parameters) -> Any:
+        message = self._stamped(JointTrajectory(joint_names=["longitudinal"]), parameters)
+        offsets_ns = (plan.time_s - plan.time_s[0] + parameters.actuator.delay) * 1e9
+        forces_n = [*plan.force_n.tolist(), float(plan.force_n[-1])]
+        for offset_ns, speed, force in zip(
+            offsets_ns, plan.speed_mps.tolist(), forces_n, strict=True
+        ):
+            point = JointTrajectoryPoint(velocities=[speed], effort=[force])
+            point.time_from_start.sec, point.time_from_start.nanosec = divmod(
+                round(offset_ns), 10**9
+            )
+            message.points.append(point)
+        return message
+
+    def _stamped(self, message: Any, parameters: Parameters) -> Any:
+        message.header.stamp = self._clock.now().to_msg()
+        message.header.frame_id = parameters.frame_id
+        return message

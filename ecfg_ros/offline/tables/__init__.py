@@ -1,0 +1,5 @@
+"""The one table reader, for every command and node."""
+
+from .columns import Hints, Series, read_series
+
+__all__ = ["Hints", "Series", "read_series"]

@@ -1,0 +1,108 @@
+"""Finds the headings and the data among titles, comments and rules."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from ..errors import UserError
+from .cells import is_value
+from .headings import QUANTITIES, split_run_together
+from .sources import SEPARATORS, Row, split
+
+_MAX_PREAMBLE_ROWS = 1000
+
+
+class Layout(NamedTuple):
+    headings: list[str] | None
+    heading_line: int
+    start: list[Row]  # the first rows of data, to look at
+    rows: Iterator[Row]  # all of them
+    width: int
+
+
+def find_layout(path: Path, rows: Iterator[Row]) -> Layout:
+    start = [row for row in itertools.islice(rows, _MAX_PREAMBLE_ROWS) if not _is_rule(row)]
+    first = next((i for i in range(len(start)) if _begins_data(start, i)), None)
+    if first is None:
+        raise UserError(f"{path} holds no table of numbers")
+    widths = [len(row.cells) for row in start[first:] if not row.is_comment]
+    width = max(set(widths), key=lambda each: (widths.count(each), each))
+
+    headings, heading_line = None, start[first].line
+    if (index := _heading_row(start[:first])) is not None:
+        headings, heading_line = _headings(start[index], width), start[index].line
+        between = [row for row in start[index + 1 : first] if not row.is_comment]
+        if between and not any(map(is_value, between[0].cells)) and len(between[0].cells) > 1:
+            pairs = itertools.zip_longest(headings, between.pop(0).cells, fillvalue="")
+            headings = [f"{name} {unit}".strip() for name, unit in pairs]
+        # A first row of data with a bad cell must be reported, not skipped as a title.
+        first = next((start.index(row) for row in between if any(map(is_value, row.cells))), first)
+    else:
+        before = start[first - 1] if first else None
+        if before and not before.is_comment and len(before.cells) == width > 1:
+            if is_value(before.cells[0]):
+                first -= 1
+            else:
+                headings, heading_line = before.cells, before.line
+
+    data = (r for r in itertools.chain(start[first:], rows) if not (r.is_comment or _is_rule(r)))
+    look = [row for row in start[first:] if not row.is_comment]
+    return Layout(headings, heading_line, look, data, max(width, len(headings or ())))
+
+
+def _is_rule(row: Row) -> bool:
+    return not row.cells[-1][-1].isalnum() and re.fullmatch(r"[-=_*:|+\s]*", row.text) is not None
+
+
+def _begins_data(rows: list[Row], index: int) -> bool:
+    """Mostly values, or values in the same places as in the next row and the one after."""
+    if rows[index].is_comment:
+        return False
+    shapes = [[is_value(cell) for cell in row.cells if cell] for row in rows[index : index + 3]]
+    values = sum(shapes[0])
+    is_lone_column = all(shape == [True] for shape in shapes)
+    repeats = all(shape == shapes[0] for shape in shapes)
+    return is_lone_column or (values >= 2 and (repeats or values > len(shapes[0]) / 2))
+
+
+def _heading_row(preamble: list[Row]) -> int | None:
+    """The row that names most quantities; of equals, the nearest to the data."""
+
+    def score(index: int) -> tuple[int, int]:
+        row = preamble[index]
+        parts = [*row.cells, *split_run_together(row.text)]
+        named = sum(any(map(quantity.is_in, parts)) for quantity in QUANTITIES[:2])
+        is_units = (
+            index and all(_is_unit(cell) for cell in row.cells if cell) and is_named(index - 1)
+        )
+        # Prose in a title or a comment may mention one quantity without being a heading.
+        is_prose = named < 2 and (len(row.cells) < 2 or row.is_comment)
+        return (0 if is_units or is_prose else named), index
+
+    def is_named(index: int) -> bool:
+        return len(preamble[index].cells) > 1 and not preamble[index].is_comment
+
+    near = range(max(len(preamble) - 4, 0), len(preamble))
+    plain = [i for i in near[-2:] if not preamble[i].is_comment and score(i)[0]]
+    best = max(map(score, plain or near), default=(0, 0))
+    return best[1] if best[0] else None
+
+
+def _is_unit(cell: str) -> bool:
+    return cell.strip("-[]() ") == "" or any(each.unit_named(cell) for each in QUANTITIES)
+
+
+def _headings(row: Row, width: int) -> list[str]:
+    """The headings may be separated otherwise than the data."""
+    text = row.text.strip().strip('"') if len(row.cells) == 1 else row.text.strip()
+    readings = [row.cells, *(split(text, each) for each in SEPARATORS[:-1])]
+    readings += [re.split(r"\s{2,}", text), re.split(r"(?<!,)\s+(?![(\[])", text)]
+    readings.append(split_run_together(text))
+    fitting = [each for each in readings if len(each) == width]
+    # "Time, secs Speed, mph" must not be cut at its commas, even if the count happens to fit.
+    tidy = [each for each in fitting if all(len(split_run_together(c)) == 1 for c in each)]
+    return (tidy or fitting or readings)[0]

@@ -1,0 +1,171 @@
+"""Turns a text file or a workbook into numbered rows of cells."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import datetime
+import itertools
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ..errors import UserError, require
+from .cells import clean, is_value
+
+MAX_BYTES = 300_000_000
+MAX_ROWS = 5_000_000
+SEPARATORS = ("\t", ";", ",", "|", " ")
+_COMMENT_MARKS = ("#", "%", "//")
+_SAMPLE_LINES = 300
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+    text: str
+    is_comment: bool = False
+
+
+def read_rows(path: Path, sheet: str | None) -> Iterator[Row]:
+    """Rows that are not empty, with no empty cells at their ends."""
+    if path.stat().st_size > MAX_BYTES:
+        raise _too_large(path)
+    with path.open("rb") as file:
+        data = file.read(MAX_BYTES + 1)  # a pipe has no size to ask for
+    if len(data) > MAX_BYTES:
+        raise _too_large(path)
+    rows = _workbook_rows(path, sheet) if data.startswith(b"PK\x03\x04") else _text_rows(path, data)
+    for row in rows:
+        while row.cells and not row.cells[-1]:
+            row.cells.pop()
+        if row.cells:
+            yield row
+
+
+def split(text: str, separator: str) -> list[str]:
+    if '"' not in text:
+        cells = text.split(None if separator == " " else separator)
+    else:
+        text = " ".join(text.split()) if separator == " " else text
+        try:
+            cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True), [])
+        except csv.Error:
+            cells = [text]
+    return [clean(cell) for cell in cells]
+
+
+def _too_large(path: Path) -> UserError:
+    return UserError(
+        f"{path} is past the limit of {MAX_BYTES // 10**6} MB or {MAX_ROWS:,} rows; "
+        "cut it, or keep fewer samples"
+    )
+
+
+def _decode(path: Path, data: bytes) -> str:
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
+    start = data[:2000]
+    for name, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
+        if encoding is None and high_bytes.count(0) > 0.7 * len(high_bytes):
+            encoding = name
+    try:
+        text = data.decode(encoding or "utf-8-sig")
+    except UnicodeDecodeError:
+        # Digits and units are the same in every Windows code page, so the choice cannot misread.
+        text = data.decode(encoding or "cp1252", errors="replace")
+    if "\0" in text[:2000]:
+        raise UserError(f"{path} is neither text nor an xlsx workbook; save it as CSV or xlsx")
+    return text.rstrip("\x1a")
+
+
+def _text_rows(path: Path, data: bytes) -> Iterator[Row]:
+    if max(data.count(b"\n"), data.count(b"\r")) > MAX_ROWS:
+        raise _too_large(path)
+    lines = re.split(r"\r*\n|\r", _decode(path, data))
+    content = (line for line in lines if line.strip() and not _is_comment(line))
+    sample = list(itertools.islice(content, _SAMPLE_LINES))
+    separator = max(SEPARATORS, key=lambda each: _fit(sample, each))
+    numbered = enumerate(lines, start=1)
+    for number, line in numbered:
+        # A quoted heading may have its unit on a second line.
+        if line.count('"') % 2 and re.search(rf'(^|{re.escape(separator)})"[^"]*$', line):
+            rest = lines[number : number + 4]
+            while line.count('"') % 2 and any('"' in each for each in rest):
+                rest.pop(0)
+                line += " " + next(numbered)[1]
+        is_comment = _is_comment(line)
+        text = line.lstrip().lstrip("#%/") if is_comment else line
+        yield Row(number, split(text, separator), text, is_comment)
+
+
+def _is_comment(line: str) -> bool:
+    return line.lstrip().startswith(_COMMENT_MARKS) and not line.lstrip().startswith(
+        ("#N/A", "#VAL")
+    )
+
+
+def _fit(lines: list[str], separator: str) -> float:
+    """Higher for a separator that leaves more values and fewer scraps."""
+    score = 0.0
+    for line in lines:
+        cells = [cell for cell in split(line, separator) if cell]
+        values = sum(map(is_value, cells))
+        if len(cells) > 1 and values:
+            score += max(values - 0.5 * (len(cells) - values), 0.1)
+    return score
+
+
+def _workbook_rows(path: Path, sheet: str | None) -> Iterator[Row]:
+    openpyxl = require("openpyxl", "reading a workbook")
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(each.file_size for each in archive.infolist()) > MAX_BYTES:
+                raise _too_large(path)
+        with path.open("rb") as file, warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions, which are not read
+            workbook = openpyxl.load_workbook(file, read_only=True, data_only=True)
+            rows = list(_sheet_rows(_choose_sheet(path, workbook.worksheets, sheet)))
+    except UserError:
+        raise
+    except Exception as error:  # openpyxl lets every kind of XML and zip error through
+        raise UserError(f"{path} is not a readable xlsx workbook: {error}") from None
+    return iter(rows)
+
+
+def _choose_sheet(path: Path, sheets: list[Any], name: str | None) -> Any:
+    def holds_numbers(sheet: Any) -> bool:
+        start = itertools.islice(_sheet_rows(sheet), _SAMPLE_LINES)
+        return sum(any(map(is_value, row.cells)) for row in start) > 1
+
+    chosen = [each for each in sheets if (each.title == name if name else holds_numbers(each))]
+    if len(chosen) != 1 and (name or len(sheets) != 1):
+        titles = ", ".join(repr(each.title) for each in chosen or sheets)
+        raise UserError(f"{path} has the sheets {titles}; choose one with --sheet")
+    return (chosen or sheets)[0]
+
+
+def _sheet_rows(sheet: Any) -> Iterator[Row]:
+    sheet.reset_dimensions()  # some programs declare too small a sheet
+    for number, cells in enumerate(sheet.iter_rows(), start=1):
+        texts = [_cell_text(cell) for cell in cells]
+        first = next(filter(None, texts), "")
+        yield Row(number, texts, "\t".join(texts), _is_comment(first))
+
+
+def _cell_text(cell: Any) -> str:
+    value = cell.value
+    if isinstance(value, datetime.timedelta):
+        minutes, seconds = divmod(value.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
+    if type(value) in (int, float) and "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format):
+        return f"{100 * value!r}%"
+    return "" if value is None else clean(str(value))

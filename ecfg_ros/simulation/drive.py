@@ -1,0 +1,63 @@
+"""The record of a drive, whether simulated, replayed or watched over DDS."""
+
+from __future__ import annotations
+
+from array import array
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..control import Command, State
+from ..solver.arrays import Floats
+
+_STATES = list(State)
+
+
+@dataclass(frozen=True)
+class Drive:
+    """One value of each for each control cycle."""
+
+    time_s: Floats
+    reference_mps: Floats
+    speed_mps: Floats
+    force_n: Floats
+    disturbance_n: Floats
+    solve_time_s: Floats
+    state: Any  # an array of the states' names
+
+    @property
+    def rms_error_mps(self) -> float:
+        return float(np.sqrt(np.mean((self.speed_mps - self.reference_mps) ** 2)))
+
+    @property
+    def max_error_mps(self) -> float:
+        return float(np.abs(self.speed_mps - self.reference_mps).max())
+
+    def columns(self) -> dict[str, Any]:
+        """What goes into a table; solve times stay out, so that it is the same on every run."""
+        names = ("time_s", "reference_mps", "speed_mps", "force_n", "disturbance_n", "state")
+        return {name: getattr(self, name) for name in names}
+
+
+class DriveLog:
+    def __init__(self) -> None:
+        self._values = array("d")
+
+    def add(
+        self,
+        time_s: float,
+        reference_mps: float,
+        speed_mps: float,
+        command: Command,
+        solve_time_s: float = 0.0,
+    ) -> None:
+        self._values.extend((time_s, reference_mps, speed_mps, command.force_n))
+        self._values.extend((command.disturbance_n, solve_time_s, _STATES.index(command.state)))
+
+    def drive(self) -> Drive:
+        time_s, reference, speed, force, disturbance, solve_time_s, codes = (
+            np.array(self._values).reshape(-1, 7).T
+        )
+        states = np.array([str(state) for state in _STATES], dtype=object)[codes.astype(int)]
+        return Drive(time_s, reference, speed, force, disturbance, solve_time_s, states)

@@ -1,0 +1,212 @@
+"""Tracking, slopes, holding and delay, all on the default tuning."""
+
+import numpy as np
+import pytest
+
+from support.rig import DECLARED, Rig
+
+ROBOT = {
+    "vehicle.mass": 3.5,
+    "vehicle.rotating_mass": 0.1,
+    "vehicle.frontal_area": 0.03,
+    "limits.force_min": -15.0,
+    "limits.force_max": 12.0,
+    "limits.force_rate": 60.0,
+    "limits.power_max": 400.0,
+}
+TRUCK = {
+    "vehicle.mass": 40000.0,
+    "vehicle.rotating_mass": 1500.0,
+    "vehicle.frontal_area": 10.0,
+    "limits.force_min": -160000.0,
+    "limits.force_max": 80000.0,
+    "limits.force_rate": 60000.0,
+    "limits.power_max": 1.5e6,
+}
+
+
+def cruising(speed, **options):
+    rig = Rig(speed, **options)
+    rig.drive(4, speed)
+    return rig
+
+
+@pytest.mark.parametrize("mass", [1250, 1537, 2000])
+@pytest.mark.parametrize(("start", "target"), [(10, 20), (20, 10), (0, 3)])
+def test_step(start, target, mass):
+    step = cruising(start, mass_kg=mass).drive(12, target)
+    assert step.overshoot <= 0.3
+    assert step.settled_after <= 10
+
+
+@pytest.mark.parametrize(("grade", "mass"), [(0.1, 1800), (-0.1, 1300), (0.2, 1700), (-0.2, 2000)])
+def test_unreported_slope(grade, mass):
+    assert Rig(2.8, grade, mass_kg=mass, reports_pitch=False).drive(15, 2.8).settled_after <= 10
+
+
+@pytest.mark.parametrize("grade", [0.05, -0.05, 0.12])
+def test_reversing_on_a_reported_slope(grade):
+    rig = Rig(-2, grade)
+    drive = rig.drive(10, -2)
+    assert np.abs(drive.speed + 2).max() <= 0.3
+    assert abs(drive.commands[-1].disturbance_n) < 10  # the model alone explains it
+
+
+def test_from_forwards_to_backwards():
+    assert cruising(3).drive(10, -2).settled_after <= 7
+
+
+@pytest.mark.parametrize("noise", [0.0, 0.03])
+@pytest.mark.parametrize("reports_pitch", [True, False])
+@pytest.mark.parametrize(("grade", "start"), [(0.15, 3), (-0.25, 3), (0.15, 10), (-0.25, 10)])
+def test_stop_on_a_slope_with_no_brake(grade, start, reports_pitch, noise):
+    physics = {"has_brake": False, "reports_pitch": reports_pitch, "speed_noise_mps": noise}
+    rig = cruising(start, grade=grade, mass_kg=1750, **physics)
+    assert rig.drive(12, 0).rollback <= 0.2
+    standing = rig.drive(60, 0)
+    assert np.ptp(standing.position) <= 0.1
+    assert standing.hold.all()
+
+
+@pytest.mark.parametrize("arrives_by_itself", [False, True])
+@pytest.mark.parametrize("target", [0.5, 3.0])
+def test_hill_start(target, arrives_by_itself):
+    options = {"grade": 0.15, "mass_kg": 1750, "changes": DECLARED}
+    rig = cruising(3, **options) if arrives_by_itself else Rig(**options)
+    assert rig.drive(10, 0).hold[-1]
+    start = rig.drive(8, target)
+    assert start.rollback <= 0.2
+    assert start.settled_after <= 6
+
+
+@pytest.mark.parametrize("has_brake", [True, False])
+def test_creeping_off_down_an_unreported_slope(has_brake):
+    rig = Rig(grade=-0.05, reports_pitch=False, has_brake=has_brake)
+    assert rig.drive(6, 0).hold[-1]
+    assert rig.drive(8, 0.25).settled_after <= 5
+
+
+@pytest.mark.parametrize(("delay", "lag"), [(0.2, 0.2), (0.43, 0.0), (0.0, 0.5), (0.07, 0.03)])
+def test_declared_delay(delay, lag):
+    changes = {"actuator.delay": delay, "actuator.time_constant": lag}
+    step = cruising(10, changes=changes).drive(8, 12)
+    assert step.overshoot <= 0.3
+    assert step.settled_after <= 5
+
+
+@pytest.mark.parametrize("mass", [1300, 1537, 1900])
+def test_undeclared_delay(mass):
+    step = cruising(10, delay_s=0.05, lag_s=0.12, mass_kg=mass).drive(14, 12)
+    assert step.overshoot <= 0.5
+    assert step.settled_after <= 10
+
+
+@pytest.mark.parametrize("changes", [{}, DECLARED])
+@pytest.mark.parametrize("speed", [0.3, 15])
+def test_noise(speed, changes):
+    force = cruising(speed, speed_noise_mps=0.05, changes=changes).drive(20, speed).force
+    assert np.diff(force).std() <= 100
+
+
+@pytest.mark.parametrize("has_brake", [True, False])
+@pytest.mark.parametrize("noise", [0.0, 0.05])
+def test_standing_on_level_ground_takes_no_force_to_speak_of(noise, has_brake):
+    rig = cruising(5, speed_noise_mps=noise, has_brake=has_brake)
+    rig.drive(10, 0)
+    standing = rig.drive(20, 0)
+    assert standing.hold.all()
+    assert np.abs(standing.force).max() <= (200 if noise else 0)
+    assert np.ptp(standing.force) == 0
+
+
+def test_a_biased_sensor_does_not_wind_up_against_the_brake():
+    rig = Rig()
+    rig.drive(1, 0)
+    standing = rig.drive(30, 0, odometry=lambda speed: speed + 0.03)
+    assert standing.hold.all()
+    assert not standing.force[-400:].any()
+
+
+def test_not_engaged():
+    rig = cruising(8)
+    rig.controller.engage(False)
+    for _ in range(600):
+        rig.vehicle.speed_mps = 8.0  # the driver's doing
+        passive = rig.drive(0.05, 10)
+        assert (passive.force[0], passive.hold[0]) == (0, False)
+    rig.controller.engage(True)
+    assert rig.drive(8, 10).overshoot <= 0.3
+
+
+@pytest.mark.parametrize("noise", [0.0, 0.05])
+@pytest.mark.parametrize("target", [5, 1, 0.3, -2])
+def test_blocked_wheels(target, noise):
+    rig = Rig(speed_noise_mps=noise)
+    rig.vehicle.is_blocked = True
+    rig.drive(10, target)
+    rig.vehicle.is_blocked = False
+    released = rig.drive(8, target)
+    assert released.overshoot <= 0.5
+    assert released.speed[-1] == pytest.approx(target, abs=0.1)
+
+
+def test_a_reference_beyond_the_speed_limit():
+    drive = cruising(10, changes={"limits.speed_max": 14.0}).drive(8, 1e6)
+    assert drive.speed.max() <= 14.05
+    assert drive.speed[-1] == pytest.approx(14, abs=0.02)
+
+
+def test_starting_above_the_speed_limit():
+    drive = Rig(25, changes={"limits.speed_max": 14.0}).drive(8, 25)
+    assert drive.speed[-1] == pytest.approx(14, abs=0.05)
+    assert not any(each.warning for each in drive.commands)
+
+
+def test_a_reference_beyond_the_power():
+    drive = cruising(20).drive(25, 54)
+    power = drive.force * drive.speed
+    assert power.max() <= 110000 * 1.001
+    assert power[40:200].min() > 108000
+    assert all(each.state == "tracking" and not each.warning for each in drive.commands)
+    plan = drive.commands[60].plan
+    assert (plan.force_n * plan.speed_mps[1:]).max() == pytest.approx(110000, rel=1e-4)
+
+
+def test_the_plan_itself_keeps_the_force_limits():
+    plan = cruising(2).drive(0.05, 30).commands[0].plan
+    assert plan.force_n.max() == pytest.approx(6900)
+    assert np.diff(plan.force_n).max() == pytest.approx(800)
+
+
+@pytest.mark.parametrize("changes", [ROBOT, TRUCK], ids=["3.5 kg", "40 t"])
+@pytest.mark.parametrize(("start", "target"), [(10, 20), (0.5, 1.5)])
+def test_other_sizes(changes, start, target):
+    rig = cruising(start, changes=changes, has_brake=False)
+    step = rig.drive(12, target)
+    assert step.overshoot <= 0.3
+    assert step.settled_after <= 10
+    stop = rig.drive(14, 0)
+    assert stop.rollback <= 0.2
+    assert stop.hold[-1]
+    assert np.ptp(rig.drive(60, 0).position) <= 0.1
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"control_rate": 5.0},
+        {"control_rate": 100.0},
+        {"horizon.steps": 10, "horizon.dt": 0.25},
+        {"solver.method": "kkt_lm"},
+        {"solver.method": "augmented_lagrangian"},
+        {"solver.method": "soft"},
+        {"model.drag": "linear"},
+    ],
+    ids=str,
+)
+def test_other_settings(changes):
+    rig = Rig(10, changes=changes)
+    step = rig.drive(6, 14)
+    assert step.overshoot <= 0.3
+    assert step.settled_after <= 5
+    assert all(each.state == "tracking" for each in step.commands)
