@@ -39,6 +39,15 @@ def add_table_options(parser: argparse.ArgumentParser, with_force: bool = False)
     group.add_argument("--sheet", metavar="NAME", help="of a workbook")
 
 
+def add_bag_topics(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("where a bag leaves doubt")
+    group.add_argument("--odometry-topic", metavar="NAME", help="of type Odometry")
+    group.add_argument("--force-topic", metavar="NAME", help="the recorded commands, as Float64")
+    group.add_argument(
+        "--engaged-topic", metavar="NAME", help="a Bool: false while someone else drove"
+    )
+
+
 def hints_of(arguments: argparse.Namespace) -> Hints:
     return Hints(**{f.name: getattr(arguments, f.name, None) for f in dataclasses.fields(Hints)})
 

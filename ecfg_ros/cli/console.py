@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -34,3 +35,22 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     finally:
         if drawn:
             print("\r\033[K", end="", file=sys.stderr, flush=True)
+
+
+@contextmanager
+def ticking(label: str) -> Iterator[None]:
+    """Shows the seconds passing, for work whose end cannot be foreseen."""
+    started_s, finished = time.monotonic(), threading.Event()
+
+    def show() -> None:
+        while not finished.wait(0.5):
+            print(f"\r{label}: {time.monotonic() - started_s:.0f} s", end="", file=sys.stderr)
+        print("\r\033[K", end="", file=sys.stderr, flush=True)
+
+    thread = threading.Thread(target=show if sys.stderr.isatty() else None)
+    thread.start()
+    try:
+        yield
+    finally:
+        finished.set()
+        thread.join()

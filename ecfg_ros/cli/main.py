@@ -18,7 +18,9 @@ from ..offline.errors import UserError, one_line, require
 
 COMMANDS = {
     "demo": "run the three nodes in closed loop over DDS",
+    "plan": "optimise the speed and force over a whole cycle at once",
     "simulate": "drive a simulated vehicle through a cycle, without ROS",
+    "replay": "run the controller on a bag, without ROS",
     "paper": "rerun the paper's experiments",
 }
 

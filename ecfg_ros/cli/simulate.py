@@ -6,6 +6,7 @@ import argparse
 import dataclasses
 from pathlib import Path
 
+from ..offline.bags.writer import new_bag
 from ..offline.cycle_files import load_cycle
 from ..offline.outputs import write_table
 from ..offline.parameter_files import load_parameters
@@ -16,7 +17,7 @@ from .arguments import add_config, add_cycle, hints_of, number_from
 from .console import progress_bar, warn
 from .report import Report, drive_report
 
-FILES = ("drive.csv", "drive.png")
+FILES = ("drive.csv", "drive.png", "drive_bag")
 # Flag: the field of `Physics` that it sets, its range, and its help.
 _MISMATCHES = {
     "mass": ("mass_kg", 0.01, 1e6, "kg, without the rotating parts"),
@@ -53,10 +54,12 @@ def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
         **{field: value for field, value in given.items() if value is not None},
     )
     vehicle = SimulatedVehicle(physics, float(cycle.speed_mps[0]), abs(arguments.seed))
-    with progress_bar("driving") as progress:
+    with progress_bar("driving") as progress, new_bag(folder, FILES[2]) as writer:
 
         def listen(exchange: Exchange) -> None:
             progress(exchange.time_ns / 1e9 / cycle.duration_s)
+            if writer:
+                writer.write_exchange(exchange)
 
         drive = simulate(cycle, parameters, vehicle, listen, not arguments.no_preview)
     if folder:

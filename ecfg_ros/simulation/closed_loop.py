@@ -20,6 +20,7 @@ class Exchange(NamedTuple):
     """What would go over the topics in one cycle."""
 
     time_ns: int
+    position_m: float
     speed_mps: float
     slope_rad: float
     profile_mps: Floats
@@ -62,5 +63,5 @@ def simulate(
         solve_time_s = (perf_counter() - started_s) * (command.state is State.TRACKING)
         vehicle.command(command.force_n, command.brake_hold)
         log.add(time_s, profile_mps[0], vehicle.speed_mps, command, solve_time_s)
-        listener(Exchange(time_ns, speed_mps, slope_rad, profile_mps, command))
+        listener(Exchange(time_ns, vehicle.position_m, speed_mps, slope_rad, profile_mps, command))
     return log.drive()

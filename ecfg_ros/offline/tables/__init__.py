@@ -1,5 +1,5 @@
 """The one table reader, for every command and node."""
 
-from .columns import Hints, Series, read_series
+from .columns import Hints, Series, read_forces, read_series
 
-__all__ = ["Hints", "Series", "read_series"]
+__all__ = ["Hints", "Series", "read_forces", "read_series"]

@@ -53,6 +53,11 @@ def read_series(
     return _Reader(path, hints, warn, with_force).read()
 
 
+def read_forces(path: Path, warn: Callable[[str], None]) -> tuple[Floats, Floats]:
+    """Only the times and the forces."""
+    return _Reader(path, Hints(), warn, with_force=True).read_forces()
+
+
 class _Reader:
     def __init__(
         self, path: Path, hints: Hints, warn: Callable[[str], None], with_force: bool
@@ -68,22 +73,32 @@ class _Reader:
         self._cells: dict[str, list[str]] = {}
 
     def read(self) -> Series:
-        wanted = (TIME, GRADE, FORCE, SPEED) if self._with_force else (TIME, GRADE, SPEED)
+        self._choose_all(
+            *((TIME, GRADE, FORCE, SPEED) if self._with_force else (TIME, GRADE, SPEED))
+        )
+        if self._with_force and "state" in self._headings:
+            self._columns["state"] = self._headings.index("state")
+        speed_unit = self._unit(SPEED)
+        self._collect(SPEED)
+        speed = self._numbers(SPEED) * SPEED.units[speed_unit][1]
+        self._check(SPEED, np.abs(speed) <= _MAX_SPEED_MPS, f"is too fast in {speed_unit}", "unit")
+        grade = self._grade() if "grade" in self._columns else None
+        force = self._force_n() if self._with_force else None
+        return Series(self._time_s(), speed, grade, force, self._cells.get("state"))
+
+    def read_forces(self) -> tuple[Floats, Floats]:
+        self._choose_all(TIME, FORCE)
+        self._collect(FORCE)
+        return self._time_s(), self._force_n()
+
+    def _choose_all(self, *wanted: Quantity) -> None:
         # What the user named comes first, so that nothing else can claim those columns.
         for quantity in sorted(wanted, key=lambda q: not getattr(self._hints, f"{q.name}_column")):
             if (column := self._choose(quantity)) is not None:
                 self._columns[quantity.name] = column
-        if self._with_force and "state" in self._headings:
-            self._columns["state"] = self._headings.index("state")
-        speed_unit = self._unit(SPEED)
-        self._collect()
-        speed = self._numbers(SPEED) * SPEED.units[speed_unit][1]
-        self._check(SPEED, np.abs(speed) <= _MAX_SPEED_MPS, f"is too fast in {speed_unit}", "unit")
-        grade = self._grade() if "grade" in self._columns else None
-        force = (
-            self._numbers(FORCE) * FORCE.units[self._unit(FORCE)][1] if self._with_force else None
-        )
-        return Series(self._time_s(), speed, grade, force, self._cells.get("state"))
+
+    def _force_n(self) -> Floats:
+        return self._numbers(FORCE) * FORCE.units[self._unit(FORCE)][1]
 
     def _refusal(self, message: str, line: int | None = None) -> UserError:
         return UserError(f"{self._path}, line {line or self._layout.heading_line}: {message}")
@@ -150,7 +165,7 @@ class _Reader:
             self._warn(f"{self._path}: reading {self._label(column)} as {unit}, as {option} says")
         return unit
 
-    def _collect(self) -> None:
+    def _collect(self, main: Quantity) -> None:
         width = self._layout.width
         self._cells = {name: [] for name in self._columns}
         for row in self._layout.rows:
@@ -164,12 +179,12 @@ class _Reader:
                 self._cells[name].append(row.cells[column] if column < len(row.cells) else "")
         # Columns side by side may differ in length.
         count = len(self._lines)
-        while count and not self._cells["speed"][count - 1] and self._holds_time(count - 1):
+        while count and not self._cells[main.name][count - 1] and self._holds_time(count - 1):
             count -= 1
         if count < 2:
-            raise self._refusal(f"{self._label(self._columns['speed'])} needs at least two rows")
+            raise self._refusal(f"{self._label(self._columns[main.name])} needs at least two rows")
         if count < len(self._lines):
-            label = self._label(self._columns["speed"])
+            label = self._label(self._columns[main.name])
             self._warn(f"{self._path}: {label} ends at line {self._lines[count - 1]}")
             self._cells = {name: cells[:count] for name, cells in self._cells.items()}
 

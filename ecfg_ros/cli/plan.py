@@ -1,0 +1,57 @@
+"""`ecfg plan`: one optimisation over the whole cycle."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+from time import perf_counter
+
+import numpy as np
+
+from ..offline.cycle_files import load_cycle
+from ..offline.outputs import write_table
+from ..offline.parameter_files import load_parameters
+from ..offline.plots import plot_drive
+from ..offline.whole_cycle import plan_cycle
+from ..simulation.drive import Drive
+from .arguments import add_config, add_cycle, hints_of
+from .console import ticking, warn
+from .report import Report
+
+FILES = ("plan.csv", "plan.png")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_cycle(parser)
+    add_config(parser)
+
+
+def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
+    cycle = load_cycle(arguments.cycle, hints_of(arguments), warn)
+    parameters = load_parameters(arguments.config, warn)
+    started_s = perf_counter()
+    with ticking("planning"):
+        plan, result = plan_cycle(cycle, parameters)
+    elapsed_s = perf_counter() - started_s
+    reference, force = cycle.speed_at(plan.time_s), np.append(plan.force_n, plan.force_n[-1])
+    none, state = np.zeros(len(force)), np.full(len(force), "tracking")
+    drive = Drive(plan.time_s, reference, plan.speed_mps, force, none, none, state)
+    if folder:
+        write_table(folder / FILES[0], dict(list(drive.columns().items())[:4]))
+        plot_drive(drive, parameters.limits, cycle.name, folder / FILES[1], "plan")
+    lines = [
+        f"{len(plan.force_n)} steps in {elapsed_s:.2f} s: {result.message}",
+        f"Cost {result.cost:.4f}; force from {force.min():.1f} to {force.max():.1f} N",
+        f"Speed error: {drive.rms_error_mps:.3f} m/s RMS, {drive.max_error_mps:.3f} m/s at most",
+    ]
+    values = {
+        "converged": result.converged,
+        "iterations": result.iterations,
+        "cost": result.cost,
+        "violation": result.violation,
+        "time": plan.time_s,
+        "reference": reference,
+        "speed": plan.speed_mps,
+        "force": force,
+    }
+    return Report(lines, values, None if result.converged else f"no plan: {result.message}")

@@ -1,0 +1,1 @@
+"""Reads and writes bags with the `rosbags` library, and no ROS."""

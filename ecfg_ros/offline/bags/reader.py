@@ -1,0 +1,108 @@
+"""Streams the messages of chosen topics, and touches no others."""
+
+from __future__ import annotations
+
+import contextlib
+import heapq
+import operator
+import tempfile
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ..errors import UserError, require
+from .files import ZSTD_MAGIC, readable_copy, storage_files, zstd
+
+_READERS = {
+    "sqlite3": ("rosbags.rosbag2.storage_sqlite3", "Sqlite3Reader"),
+    "mcap": ("rosbags.rosbag2.storage_mcap", "McapReader"),
+    "ros1": ("rosbags.rosbag1", "Reader"),
+}
+
+
+class Topic(NamedTuple):
+    name: str
+    kind: str
+
+
+class Record(NamedTuple):
+    time_ns: int
+    topic: Topic
+    message: Any
+
+
+def typestore(name: str) -> Any:
+    typesys = require("rosbags.typesys", "working with bags")
+    return typesys.get_typestore(getattr(typesys.Stores, name))
+
+
+class Bag:
+    """Only standard message types are decoded, so the bag's own definitions are not needed."""
+
+    def __init__(self, path: Path, storages: list[tuple[Path, str, Any]]) -> None:
+        self.path, self._storages = path, storages
+        self.counts: Counter[Topic] = Counter()
+        for _, _, storage in storages:
+            for each in storage.connections:
+                self.counts[Topic(each.topic, each.msgtype)] += each.msgcount
+
+    def records(self, topics: Collection[Topic]) -> Iterator[Record]:
+        streams = [_stream(*storage, topics) for storage in self._storages]
+        return heapq.merge(*streams, key=operator.attrgetter("time_ns"))
+
+
+@contextlib.contextmanager
+def open_bag(path: Path, warn: Callable[[str], None]) -> Iterator[Bag]:
+    require("rosbags", "reading a bag")
+    files, promised = storage_files(path)
+    with contextlib.ExitStack() as stack:
+        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ecfg-")))
+        storages = []
+        for number, file in enumerate(files):
+            journal = file.with_name(f"{file.name}-wal")
+            if journal.is_file() and journal.stat().st_size:
+                warn(f"{file} was not closed properly, and what is in {journal.name} is left out")
+            with _naming_damage(file):
+                readable, kind = readable_copy(file, scratch / str(number))
+                module, name = _READERS[kind]
+                storage = getattr(require(module, "reading a bag"), name)(readable)
+                storage.open()
+            stack.callback(storage.close)
+            storages.append((file, kind, storage))
+        bag = Bag(path, storages)
+        found = sum(bag.counts.values())
+        if not found:
+            raise UserError(f"{path} holds no messages")
+        if promised not in (None, found):
+            warn(f"{path} holds {found} messages, but its metadata says {promised}")
+        yield bag
+
+
+def _stream(file: Path, kind: str, storage: Any, topics: Collection[Topic]) -> Iterator[Record]:
+    wanted = [each for each in storage.connections if (each.topic, each.msgtype) in topics]
+    if not wanted:  # to the readers, no connections means all of them
+        return
+    store = typestore("ROS1_NOETIC" if kind == "ros1" else "ROS2_HUMBLE")
+    decode = store.deserialize_ros1 if kind == "ros1" else store.deserialize_cdr
+    with _naming_damage(file):
+        for connection, time_ns, data in storage.messages(wanted):
+            topic = Topic(connection.topic, connection.msgtype)
+            if kind != "ros1" and data[:4] == ZSTD_MAGIC:
+                data = zstd().decompress(data)
+            try:
+                message = decode(data, topic.kind)
+            except Exception:
+                problem = f"a message on {topic.name} is not the {topic.kind} that the bag says"
+                raise UserError(f"{file}: {problem}") from None
+            yield Record(time_ns, topic, message)
+
+
+@contextlib.contextmanager
+def _naming_damage(file: Path) -> Iterator[None]:
+    try:
+        yield
+    except (UserError, OSError):
+        raise
+    except Exception as error:  # each storage library has errors of its own
+        raise UserError(f"{file} is truncated or damaged: {error}") from None

@@ -1,0 +1,74 @@
+"""Picks a bag's topics where there is no doubt, and lists the choices where there is."""
+
+from __future__ import annotations
+
+import re
+
+from ...control import messages
+from ..errors import UserError
+from .reader import Bag, Topic
+
+_TWISTS = (messages.TWIST, messages.TWIST_STAMPED)
+_REFERENCES = (messages.FLOAT, messages.PROFILE, messages.TRAJECTORY, *_TWISTS)
+# A Float64 or an array can be anything, so its name must speak of speed.
+_SPEED_NAME = re.compile(r"vel(?!odyne)(?!$)|_vel|speed|reference|set_?point|target", re.I)
+_NOT_REFERENCES = re.compile(r"(force|acceleration|wheel_torque)_command|plan|road_grade")
+
+
+def odometry_topic(bag: Bag, name: str | None) -> Topic:
+    choices = _of_kind(bag, messages.ODOMETRY)
+    return _one(bag, "odometry", name, choices, choices, "--odometry-topic")
+
+
+def reference_topic(bag: Bag, name: str | None) -> Topic:
+    choices = _of_kind(bag, *_REFERENCES)
+    if not name:
+        choices = [each for each in choices if not _NOT_REFERENCES.fullmatch(_last_part(each))]
+    likely = [t for t in choices if t.kind in _TWISTS or _SPEED_NAME.search(_last_part(t))]
+    return _one(bag, "reference", name, choices, likely, "--reference-topic, or give --reference")
+
+
+def force_topic(bag: Bag, name: str | None) -> Topic:
+    choices = _of_kind(bag, messages.FLOAT)
+    return _one(
+        bag, "force", name, choices, named(bag, "force_command", messages.FLOAT), "--force-topic"
+    )
+
+
+def flag_topic(bag: Bag, usual_name: str, name: str | None, beside: Topic) -> Topic | None:
+    found = named(bag, usual_name, messages.BOOL, beside)
+    if not name and not found:
+        return None
+    return _one(bag, usual_name, name, _of_kind(bag, messages.BOOL), found, f"--{usual_name}-topic")
+
+
+def named(bag: Bag, last_part: str, kind: str, beside: Topic | None = None) -> list[Topic]:
+    """Topics with messages; of several, those in the namespace of `beside`, if any are."""
+    found = [t for t in _of_kind(bag, kind) if _last_part(t) == last_part and bag.counts[t]]
+    namespace = beside.name.rpartition("/")[0] if beside else None
+    return [each for each in found if each.name.rpartition("/")[0] == namespace] or found
+
+
+def _last_part(topic: Topic) -> str:
+    return topic.name.rpartition("/")[2]
+
+
+def _of_kind(bag: Bag, *kinds: str) -> list[Topic]:
+    return sorted(each for each in bag.counts if each.kind in kinds)
+
+
+def _one(
+    bag: Bag, role: str, name: str | None, choices: list[Topic], likely: list[Topic], option: str
+) -> Topic:
+    named_so = [each for each in choices if name and each.name.strip("/") == name.strip("/")]
+    found = [each for each in (named_so if name else likely) if bag.counts[each]]
+    if len(found) == 1:
+        return found[0]
+    listed = ", ".join(f"{each.name} ({bag.counts[each]} messages)" for each in found or choices)
+    if found:
+        raise UserError(f"{bag.path} has several {role} topics: {listed}; choose with {option}")
+    missing = f"no {role} messages" + (f" on {name}" if name else "")
+    if not listed:
+        remedy = "; give --reference" if role == "reference" else ""
+        raise UserError(f"{bag.path} has {missing}, and no topic of a fitting type{remedy}")
+    raise UserError(f"{bag.path} has {missing}; of a fitting type are {listed}; see {option}")
