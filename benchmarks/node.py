@@ -23,7 +23,9 @@ from std_msgs.msg import Float64
 rclpy.init()
 node, latest = rclpy.create_node("echo"), [0.0]
 publisher = node.create_publisher(Float64, "force_command", 10)
-node.create_subscription(Odometry, "odom", lambda m: latest.__setitem__(0, m.twist.twist.linear.x), 1)
+def on_odometry(message):
+    latest[0] = message.twist.twist.linear.x
+node.create_subscription(Odometry, "odom", on_odometry, 1)
 node.create_subscription(Float64, "velocity_reference", lambda m: None, 1)
 node.create_timer(0.05, lambda: publisher.publish(Float64(data=latest[0])))
 executor = rclpy.executors.SingleThreadedExecutor()
@@ -81,8 +83,8 @@ def measure(program: str, odometry_hz: int, clock_hz: int) -> str:
     memory_mb = int(status.partition("VmRSS:")[2].split()[0]) / 1024
     load = f"{odometry_hz} Hz odometry" + f", {clock_hz} Hz clock" * bool(clock_hz)
     return (
-        f"| {program} | {load} | {arrivals_s[0] - started_s:.1f} | {100 * cpu:.1f} | {memory_mb:.0f} "
-        f"| {1 / gaps_s.mean():.2f} | {1e3 * gaps_s.max():.0f} |"
+        f"| {program} | {load} | {arrivals_s[0] - started_s:.1f} | {100 * cpu:.1f} | "
+        f"{memory_mb:.0f} | {1 / gaps_s.mean():.2f} | {1e3 * gaps_s.max():.0f} |"
     )
 
 

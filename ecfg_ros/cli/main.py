@@ -21,6 +21,7 @@ COMMANDS = {
     "plan": "optimise the speed and force over a whole cycle at once",
     "simulate": "drive a simulated vehicle through a cycle, without ROS",
     "replay": "run the controller on a bag, without ROS",
+    "identify": "fit the vehicle's parameters to a recorded drive",
     "paper": "rerun the paper's experiments",
 }
 

@@ -45,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         nargs="?",
         const=_THE_BAG_ITSELF,
-        help="fail unless the commands match an earlier result or a bag's; with no FILE, this bag's",
+        help="fail unless the commands match an earlier result or bag; with no FILE, this bag",
     )
     parser.add_argument(
         "--tolerance",

@@ -17,8 +17,8 @@ from .standstill import Standstill
 from .stopping import Hold, stopping_force_n
 from .tracker import SolveReport, Tracker
 
-_MAX_SLOPE_RAD = 0.8
-_MAX_LATENCY_S = 0.2  # a stamp further than this from the arrival is from another clock
+MAX_SLOPE_RAD = 0.8
+MAX_LATENCY_S = 0.2  # a stamp further than this from the arrival is from another clock
 _ZERO_REFERENCE_MPS = 1e-3
 _RELEASE_EARLY_S = np.linspace(0.0, 0.4, 3)  # how far a start in the preview ends the hold early
 _STOP_TAPER_PER_S = 1.1
@@ -87,9 +87,9 @@ class Controller:
         self._note_time(time_s)
         if not abs(speed_mps) <= MAX_SPEED_MPS:
             raise InputError(f"the odometry's speed is {speed_mps:g} m/s")
-        if not (self._parameters.model.slope_from_pitch and abs(slope_rad) <= _MAX_SLOPE_RAD):
+        if not (self._parameters.model.slope_from_pitch and abs(slope_rad) <= MAX_SLOPE_RAD):
             slope_rad = 0.0
-        if stamp_s is None or not abs(stamp_s - time_s) <= _MAX_LATENCY_S:
+        if stamp_s is None or not abs(stamp_s - time_s) <= MAX_LATENCY_S:
             stamp_s = time_s
         self._pending = time_s, Measurement(stamp_s, float(speed_mps), float(slope_rad))
 

@@ -63,4 +63,4 @@ def first_difference(
     if not differences:
         return None
     time_s, got, wanted = min(differences)
-    return f"first difference at {time_s:.3f} s: {got}, expected {wanted} (tolerance {tolerance_n:g} N)"
+    return f"first difference at {time_s:.3f} s: {got}, expected {wanted} ± {tolerance_n:g} N"

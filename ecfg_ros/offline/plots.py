@@ -13,6 +13,8 @@ from ..control import State
 from ..control.parameters import Limits
 from ..simulation.drive import Drive
 from .errors import require
+from .identification.fit import Fit
+from .identification.recording import Recording
 
 _SHADES = {
     State.WAITING: "0.6",
@@ -92,3 +94,27 @@ def _draw_force_limits(axes: Any, drive: Drive, limits: Limits) -> None:
         if np.abs(line).max() < 20 * np.abs(drive.force_n).max():
             plot_line(axes, drive.time_s, line, ":", color="tab:red", label=label)
             label = None
+
+
+def plot_fit(recording: Recording, fit: Fit, title: str, path: Path) -> None:
+    figure = new_figure(10, 6.5)
+    speed, error, force = figure.subplots(3, sharex=True, height_ratios=(3, 1.5, 2))
+    used = fit.stretches
+    breaks = np.flatnonzero(np.diff(used.number)) + 1
+    time_s, measured, modelled = (
+        np.insert(each, breaks, filling)
+        for each, filling in (
+            (used.time_s, used.time_s[breaks]),
+            (used.speed_mps, np.nan),
+            (fit.modelled_mps, np.nan),
+        )
+    )
+    plot_line(speed, recording.time_s, recording.speed_mps, color="0.65", label="measured")
+    plot_line(speed, time_s, modelled, "--", label="modelled, where used")
+    plot_line(error, time_s, measured - modelled)
+    plot_line(force, recording.command_time_s, recording.command_n)
+    speed.set_ylabel("speed (m/s)")
+    speed.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    error.set_ylabel("residual (m/s)")
+    force.set(xlabel="time (s)", ylabel="command (N)")
+    save(figure, title, path)

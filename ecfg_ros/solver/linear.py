@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
 from .arrays import Floats, Indices, Mask
@@ -55,6 +56,44 @@ class System(NamedTuple):
         pattern = self.pattern
         if pattern.is_banded:
             return self.kernels.factorise_band(pattern, self.entries, active, self.diagonal)
+        if pattern.is_bordered and pattern.core is not None:
+            return self._factorise_bordered(pattern.core, active)
+        return self._factorise_sparse(active)
+
+    def _factorise_bordered(self, core: Pattern, active: Mask) -> Factorisation:
+        """Shared parameters would break the band, so they go into a small Schur complement."""
+        pattern = self.pattern
+        band = self.kernels.factorise_band(core, self.entries, active, self.diagonal)
+        is_kept = np.append(np.ones(pattern.first_inequality, dtype=bool), active)
+        kept = is_kept[pattern.border]
+        border, (chosen, places) = pattern.border[kept], pattern.border_scatter
+        flat = np.bincount(places, self.entries[chosen], len(kept) * pattern.size)
+        couplings = flat.reshape(len(kept), pattern.size)[kept]
+        responses = np.array([band.solve(each) for each in couplings])
+        own, through_core = couplings[:, border], couplings @ responses.T
+        if self.diagonal is not None:
+            own += np.diag(self.diagonal[border])
+        # Scaled by its terms' sizes, the complement has a small pivot only where they cancel.
+        sizes = np.abs(own) + np.abs(through_core)
+        is_variable = border < pattern.variable_count
+        unit = np.where(is_variable & (sizes.diagonal() > 0), sizes.diagonal(), 1.0) ** -0.5
+        reach = (sizes * unit)[:, is_variable].max(axis=1, initial=0.0)
+        unit = np.where(is_variable | (reach == 0), unit, 1 / reach)
+        lu, pivots, _ = lapack.dgetrf((own + through_core) * unit * unit[:, None])
+
+        def solve(right_side: Floats) -> Floats:
+            solution = band.solve(right_side)
+            target = -right_side[border] - couplings @ solution
+            shared = unit * lapack.dgetrs(lu, pivots, unit * target)[0]
+            solution += shared @ responses
+            solution[border] = shared
+            return solution
+
+        ratio = pivot_ratio(np.append(np.nan_to_num(lu.diagonal()), 1.0))
+        return Factorisation(solve, min(band.pivot_ratio, ratio))
+
+    def _factorise_sparse(self, active: Mask) -> Factorisation:
+        pattern = self.pattern
         unknowns = pattern.unknowns(active)
         try:
             lu = splu(self.matrix(unknowns), "MMD_AT_PLUS_A", 0.01, options={"SymmetricMode": True})
@@ -76,6 +115,10 @@ class System(NamedTuple):
         scale = self.natural_scale()
         scaled = self.scaled(scale)
         inner = scaled.factorise(active)
+        if (
+            self.pattern.is_bordered and not inner.pivot_ratio > 0
+        ):  # perhaps only the core is singular
+            inner = scaled._factorise_sparse(active)
         ratio = inner.pivot_ratio
         if not ratio > _SINGULAR_PIVOT_RATIO:
             inner = scaled.regularised(REGULARISATION).factorise(active)
@@ -104,6 +147,10 @@ class System(NamedTuple):
             weight += np.abs(self.diagonal)
         constraints, variables, squares = rows[first:], columns[first:], entries[first:] ** 2
 
+        # A shared parameter is held by all its constraints, however slight its own cost.
+        own_weight = weight[pattern.border]
+        weight[pattern.border] = 0.0
+
         def inherit(heirs: Indices, sources: Indices) -> int:
             known = weight > _NO_WEIGHT
             unit = known / np.maximum(weight, _NO_WEIGHT)
@@ -114,6 +161,7 @@ class System(NamedTuple):
         for _ in range(4):
             if not (inherit(constraints, variables) and inherit(variables, constraints)):
                 break
+        weight[pattern.border] += own_weight
         unreached = weight[: pattern.variable_count]
         unreached[unreached <= _NO_WEIGHT] = 1.0
         inherit(constraints, variables)

@@ -67,7 +67,7 @@ def is_above_suspicion(
     shows as a variable that never moved.
     """
     structure = problem.structure
-    if step.singular or not structure.is_banded:
+    if step.singular or not (structure.is_banded or structure.is_bordered):
         return False
     if is_warm:
         return True

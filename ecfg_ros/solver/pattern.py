@@ -11,6 +11,7 @@ from .arrays import Indices, Mask
 from .ordering import narrow_band_order
 
 _MAX_BANDWIDTH = 48  # beyond this, sparse LU is faster
+_MAX_BORDER = 64
 
 
 class Split(NamedTuple):
@@ -43,9 +44,19 @@ class Pattern:
         self.inequality_count = self.size - self.first_inequality
         self.no_inequalities: Mask = np.zeros(self.inequality_count, dtype=bool)
         used = free[rows] & free[columns]
-        order, bandwidth = narrow_band_order(self.size, rows[used], columns[used])
-        self.order: Indices = order[free[order]]
-        self.is_banded = bandwidth <= _MAX_BANDWIDTH
+        self.border = _crowded_unknowns(rows[used], columns[used], self.size, self.variable_count)
+        self.core: Pattern | None = None
+        if len(self.border):
+            without_border = free.copy()
+            without_border[self.border] = False
+            self.core = Pattern(rows, columns, without_border, split)
+            self.order: Indices = np.append(self.core.order, self.border)
+            self.is_banded = False
+        else:
+            order, bandwidth = narrow_band_order(self.size, rows[used], columns[used])
+            self.order = order[free[order]]
+            self.is_banded = bandwidth <= _MAX_BANDWIDTH
+        self.is_bordered: bool = self.core is not None and self.core.is_banded
         self._extended: tuple[object, Pattern] | None = None
 
     def preceded_by(self, rows: Indices, columns: Indices) -> Pattern:
@@ -86,6 +97,16 @@ class Pattern:
         return self._lay_out(active)
 
     @cached_property
+    def border_scatter(self) -> tuple[Indices, Indices]:
+        """Entries that touch the border, and their places in its dense rows."""
+        slot = np.full(self.size, -1)
+        slot[self.border] = np.arange(len(self.border))
+        slots = slot[np.append(self.rows, self.columns)]
+        chosen = np.flatnonzero(slots >= 0)
+        others = np.append(self.columns, self.rows)[chosen]
+        return chosen % self.entry_count, slots[chosen] * self.size + others
+
+    @cached_property
     def _layout_with_none_active(self) -> BandLayout:
         return self._lay_out(self.no_inequalities)
 
@@ -102,3 +123,19 @@ class Pattern:
         scatter = np.stack([columns * height + distance, rows * height - distance])
         scatter = np.where(used, scatter + 2 * bandwidth, height * len(unknowns))
         return BandLayout(unknowns, bandwidth, scatter.ravel())
+
+
+def _crowded_unknowns(rows: Indices, columns: Indices, size: int, variable_count: int) -> Indices:
+    """A few unknowns that too many factors share for a band, with the constraints on them alone."""
+    apart = rows != columns
+    ends = np.append(rows[apart], columns[apart])
+    others = np.append(columns[apart], rows[apart])
+    is_crowded = np.bincount(ends, minlength=size) > 8 * _MAX_BANDWIDTH
+    if not is_crowded.any():
+        return np.empty(0, dtype=np.intp)
+    reaches_core = np.bincount(ends, ~is_crowded[others], size) > 0
+    is_crowded[variable_count:] |= (~reaches_core & (np.bincount(ends, minlength=size) > 0))[
+        variable_count:
+    ]
+    border = np.flatnonzero(is_crowded)
+    return border if len(border) <= _MAX_BORDER else border[:0]

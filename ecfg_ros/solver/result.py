@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .arrays import Floats
+from .linear import System
 from .problem import Linearisation, Problem
 from .variables import Variables
 
@@ -87,6 +88,30 @@ class Result:
             values = 2 * self._at.point[wiring.multipliers]
             found[batch.name].reshape(-1)[batch.selection] += batch.sign * values
         return found
+
+    def covariance(self, *variables: Variables) -> Floats:
+        """The joint covariance of these variables' values, flattened in the order given.
+
+        It takes each weight as an inverse covariance, and is marginal over all other variables.
+        Equalities and active inequalities hold exactly, so what they fix has no variance. It costs
+        one factorisation, and one back-substitution for each value.
+        """
+        problem, structure = self._problem, self._problem.structure
+        if not self.converged:
+            raise ValueError(f"a solve that did not converge has no covariance: {self.message}")
+        for each in variables:
+            problem.graph._check_owned(each)
+        places = np.array(
+            [i for each in variables for i in each._positions().ravel()], dtype=np.intp
+        )
+        system = System(problem.kernels, structure, self._at.entries)
+        with np.errstate(all="ignore"):
+            solve = system.factorise_safely(problem.active_set(self._at.point))[0].solve
+            rows = [solve(-np.eye(1, structure.size, place)[0])[places] for place in places]
+        matrix = np.array(rows).reshape(len(places), len(places))
+        matrix = (matrix + matrix.T) / 2
+        np.fill_diagonal(matrix, np.maximum(matrix.diagonal(), 0.0))  # zero may round to below it
+        return matrix
 
     def __repr__(self) -> str:
         return f"Result({self.status.value}: {self.message}; cost {self.cost:.9g})"

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...solver.arrays import Floats
+from ...solver.arrays import Floats, Mask
 from ..errors import UserError
 from .cells import decimal_mark, is_time, is_value, number, seconds
 from .headings import FORCE, GRADE, SPEED, TIME, Quantity
@@ -22,6 +22,12 @@ _MAX_SPEED_MPS = 200.0
 _MAX_GRADE = 1.0
 _MAX_UNMARKED_GRADE = 0.35  # about the steepest street; beyond it, percent is as likely
 _NOT_MEASURED = re.compile(r"ref|target|cmd|command|desired|set", re.I)
+# Optional columns of a drive's log, and their values where something else moved the vehicle.
+_FLAGS = {
+    "state": ("waiting", "holding", "not_engaged"),
+    "engaged": ("0", "0.0", "false", "no"),
+    "brake_hold": ("1", "1.0", "true", "yes"),
+}
 
 
 @dataclass(frozen=True)
@@ -44,7 +50,7 @@ class Series(NamedTuple):
     speed_mps: Floats
     grade: Floats | None
     force_n: Floats | None
-    state: list[str] | None  # the controller's, in a table that this package wrote
+    is_driven: Mask | None  # with the force: where that alone moved the vehicle
 
 
 def read_series(
@@ -76,15 +82,20 @@ class _Reader:
         self._choose_all(
             *((TIME, GRADE, FORCE, SPEED) if self._with_force else (TIME, GRADE, SPEED))
         )
-        if self._with_force and "state" in self._headings:
-            self._columns["state"] = self._headings.index("state")
+        if self._with_force:
+            headings = [each.lower() for each in self._headings]
+            self._columns |= {name: headings.index(name) for name in _FLAGS if name in headings}
         speed_unit = self._unit(SPEED)
         self._collect(SPEED)
         speed = self._numbers(SPEED) * SPEED.units[speed_unit][1]
         self._check(SPEED, np.abs(speed) <= _MAX_SPEED_MPS, f"is too fast in {speed_unit}", "unit")
         grade = self._grade() if "grade" in self._columns else None
-        force = self._force_n() if self._with_force else None
-        return Series(self._time_s(), speed, grade, force, self._cells.get("state"))
+        if not self._with_force:
+            return Series(self._time_s(), speed, grade, None, None)
+        is_driven = np.ones(len(speed), dtype=bool)
+        for name in _FLAGS.keys() & self._cells.keys():
+            is_driven &= [cell.lower() not in _FLAGS[name] for cell in self._cells[name]]
+        return Series(self._time_s(), speed, grade, self._force_n(), is_driven)
 
     def read_forces(self) -> tuple[Floats, Floats]:
         self._choose_all(TIME, FORCE)
@@ -132,6 +143,8 @@ class _Reader:
             raise self._refusal(
                 f"no {name} among {self._labels(self._filled)}; name it with {option}"
             )
+        if not found and any(map(quantity.is_in, self._headings)):
+            self._warn(f"{self._path}: the {name} column starts empty, and is ignored")
         return found[0] if found else None
 
     def _holds(self, column: int, is_kind: Callable[[str], bool]) -> bool:

@@ -35,6 +35,9 @@ def find_layout(path: Path, rows: Iterator[Row]) -> Layout:
     headings, heading_line = None, start[first].line
     if (index := _heading_row(start[:first])) is not None:
         headings, heading_line = _headings(start[index], width), start[index].line
+        # Cells beyond the headings may be decimal commas, or shift every column by one.
+        if 1 < len(headings) < width and not start[index].text.endswith(SEPARATORS[:-1]):
+            width = len(headings)
         between = [row for row in start[index + 1 : first] if not row.is_comment]
         if between and not any(map(is_value, between[0].cells)) and len(between[0].cells) > 1:
             pairs = itertools.zip_longest(headings, between.pop(0).cells, fillvalue="")
@@ -74,7 +77,7 @@ def _heading_row(preamble: list[Row]) -> int | None:
 
     def score(index: int) -> tuple[int, int]:
         row = preamble[index]
-        parts = [*row.cells, *split_run_together(row.text)]
+        parts = [*re.split(r"[\t;,|]", row.text), *row.cells, *split_run_together(row.text)]
         named = sum(any(map(quantity.is_in, parts)) for quantity in QUANTITIES[:2])
         is_units = (
             index and all(_is_unit(cell) for cell in row.cells if cell) and is_named(index - 1)

@@ -20,6 +20,7 @@ MAX_BYTES = 300_000_000
 MAX_ROWS = 5_000_000
 SEPARATORS = ("\t", ";", ",", "|", " ")
 _COMMENT_MARKS = ("#", "%", "//")
+_SPREADSHEET_ERROR = re.compile(r"(#N/?[AV]|#[A-Z/0]+[!?]|#{3,})[\t;,|]")
 _SAMPLE_LINES = 300
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -108,9 +109,8 @@ def _text_rows(path: Path, data: bytes) -> Iterator[Row]:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip().startswith(_COMMENT_MARKS) and not line.lstrip().startswith(
-        ("#N/A", "#VAL")
-    )
+    text = line.lstrip()
+    return text.startswith(_COMMENT_MARKS) and not _SPREADSHEET_ERROR.match(text)
 
 
 def _fit(lines: list[str], separator: str) -> float:

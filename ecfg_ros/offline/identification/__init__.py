@@ -1,0 +1,1 @@
+"""Fits the vehicle's parameters to a recorded drive."""

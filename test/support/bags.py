@@ -1,0 +1,60 @@
+"""Small bags of every kind, written with the rosbags library."""
+
+import numpy as np
+from rosbags import rosbag1, rosbag2
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+
+START_NS = 1_700_000_000 * 10**9
+
+
+def _blank(store, kind):
+    def value(field):
+        node, detail = field
+        if node.name == "BASE":
+            return "" if detail[0] == "string" else 0
+        if node.name == "NAME":
+            return _blank(store, detail)
+        return np.zeros(detail[1]) if node.name == "ARRAY" else []
+
+    return store.types[kind](*(value(field) for _, field in store.fielddefs[kind][1]))
+
+
+def write_bag(
+    path, kind="sqlite3", compression=None, ticks=range(40), topics=("/odom", "/cmd_vel")
+):
+    """Odometry at 2 m/s and a reference of 3 m/s, at 20 Hz, beside a type that nobody knows."""
+    is_ros1 = kind == "ros1"
+    store = get_typestore(Stores.ROS1_NOETIC if is_ros1 else Stores.ROS2_HUMBLE)
+    store.register(get_types_from_msg("uint8[] pixels", "camera_msgs/msg/Secret"))
+    odometry, twist = (
+        _blank(store, "nav_msgs/msg/Odometry"),
+        _blank(store, "geometry_msgs/msg/Twist"),
+    )
+    odometry.twist.twist.linear.x, twist.linear.x = 2.0, 3.0
+    flag, number = _blank(store, "std_msgs/msg/Bool"), _blank(store, "std_msgs/msg/Float64")
+    messages = {"odom": odometry, "cmd_": twist, "enga": flag, "batt": number}
+    if is_ros1:
+        writer = rosbag1.Writer(path)
+        if compression:
+            writer.set_compression(writer.CompressionFormat[compression])
+    else:
+        writer = rosbag2.Writer(path, version=8, storage_plugin=rosbag2.StoragePlugin[kind.upper()])
+        if compression:
+            writer.set_compression(
+                rosbag2.CompressionMode[compression], rosbag2.CompressionFormat.ZSTD
+            )
+    serialise = store.serialize_ros1 if is_ros1 else store.serialize_cdr
+    with writer:
+        camera = writer.add_connection("/camera", "camera_msgs/msg/Secret", typestore=store)
+        chosen = [(topic, messages[topic[1:5]]) for topic in topics]
+        streams = [
+            (
+                writer.add_connection(topic, m.__msgtype__, typestore=store),
+                serialise(m, m.__msgtype__),
+            )
+            for topic, m in chosen
+        ]
+        for tick in ticks:
+            for connection, data in (*streams, (camera, b"not even a valid message")):
+                writer.write(connection, START_NS + tick * 50_000_000, data)
+    return path
