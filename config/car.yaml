@@ -60,3 +60,4 @@
       max_iterations: 30  # Most iterations in one cycle [iterations]
       time_budget: 0.6  # Share of the period that planning may take on the real clock
       max_failures: 5  # Failures in a row that the last plan bridges [cycles]
+      compiled: true  # Use Numba if it is installed

@@ -114,7 +114,7 @@ class Estimator:
     def _advance_horizon(self, dt: float, push: float, measured_mps: float) -> bool:
         if self._horizon is None:
             start = self.speed_mps, self.disturbance
-            self._horizon = HorizonEstimate(self._parameters.estimator, self._model, *start)
+            self._horizon = HorizonEstimate(self._parameters, self._model, *start)
         try:
             if not self._horizon.add(dt, push, self.slope_rad, measured_mps):
                 return False

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..solver import Graph, Huber, factor, solve
 from .model import VehicleModel, difference, dynamics, offset
-from .parameters import Estimation
+from .parameters import Parameters
 
 _OUTLIER_SIGMAS = 3.0
 _LOSS = Huber(_OUTLIER_SIGMAS)
@@ -29,9 +29,10 @@ class HorizonEstimate:
     """
 
     def __init__(
-        self, settings: Estimation, model: VehicleModel, speed_mps: float, disturbance: float
+        self, parameters: Parameters, model: VehicleModel, speed_mps: float, disturbance: float
     ) -> None:
-        self._settings, self._model = settings, model
+        self._settings = settings = parameters.estimator
+        self._model, self._compiled = model, parameters.solver.compiled_option
         self.speed_mps, self.disturbance = speed_mps, disturbance
         self._prior_mean = speed_mps, disturbance
         self._prior_covariance = settings.speed_noise**2, 0.0, _FIRST_DISTURBANCE_SIGMA**2
@@ -68,6 +69,7 @@ class HorizonEstimate:
             constraint_tolerance=1e-5,
             max_iterations=15,
             initial_multipliers={},
+            compiled=self._compiled,
         )
         if not result.converged:
             return False

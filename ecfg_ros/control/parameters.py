@@ -116,6 +116,11 @@ class Solver:
         0.6, "Share of the period that planning may take on the real clock", "", 1e-6, 1.0
     )
     max_failures: int = setting(5, "Failures in a row that the last plan bridges", "cycles", 0, 100)
+    compiled: bool = setting(True, "Use Numba if it is installed", live=False)
+
+    @property
+    def compiled_option(self) -> bool | None:
+        return None if self.compiled else False
 
 
 @dataclass(frozen=True)

@@ -63,6 +63,7 @@ class Tracker:
             max_iterations=settings.max_iterations,
             time_limit_s=time_limit_s,
             initial_multipliers=self._multipliers,
+            compiled=settings.compiled_option,
         )
         was_cut_short = result.status in (Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.INEXACT)
         is_usable = was_cut_short and result.iterations and result.violation < _USABLE_VIOLATION

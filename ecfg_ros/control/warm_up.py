@@ -1,4 +1,4 @@
-"""Does the one-off work before the first cycle: tracing every factor that any parameters need."""
+"""Does the one-off work before the first cycle: traces and compiles every factor there is."""
 
 from __future__ import annotations
 
@@ -11,7 +11,8 @@ _EVERY_FACTOR = {"weights.force": 1e-9, "actuator.time_constant": 0.1}
 
 
 def warm_up(parameters: Parameters) -> None:
-    variants = [Parameters().updated(_EVERY_FACTOR | {"solver.method": each}) for each in METHODS]
+    base = Parameters().updated(_EVERY_FACTOR | {"solver.compiled": parameters.solver.compiled})
+    variants = [base.updated({"solver.method": each}) for each in METHODS]
     for each in (*variants, parameters):
         controller = Controller(each)
         for cycle in range(3):

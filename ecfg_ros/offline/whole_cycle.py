@@ -14,6 +14,7 @@ from ..solver import Result
 from .errors import UserError
 
 MAX_STEPS = 1_000_000
+_WORTH_COMPILING_STEPS = 100_000
 
 
 def plan_cycle(cycle: Cycle, parameters: Parameters) -> tuple[Plan, Result]:
@@ -32,7 +33,8 @@ def plan_cycle(cycle: Cycle, parameters: Parameters) -> tuple[Plan, Result]:
     steady_n = min(max(steady_n, limits.force_min), limits.force_max)
     situation = Situation(reference[0], steady_n, steady_n, 0.0, slope_rad, reference)
     guess = Plan(time_s, _reachable(reference, parameters), np.zeros(steps))
-    return planner.solve(0.0, situation, guess, initial_multipliers={})
+    compiled = parameters.solver.compiled_option if steps > _WORTH_COMPILING_STEPS else False
+    return planner.solve(0.0, situation, guess, initial_multipliers={}, compiled=compiled)
 
 
 def _reachable(reference: np.ndarray, parameters: Parameters) -> np.ndarray:

@@ -45,6 +45,7 @@ class Program:
             self._names[node] = name
         self._outputs = [self._name(output) for output in outputs]
         self.constants = np.array([float.fromhex(text) for text in self._constants])
+        self.compiled: Kernel | None = None
         self.length = len(self._steps) + len(outputs)
 
     @functools.cached_property
@@ -54,6 +55,14 @@ class Program:
         body += self._arithmetic(":", "np.where({}, {}, {})")
         body += [f"out[targets[{i}]] = {name}" for i, name in enumerate(self._outputs)]
         return _compile(self._function(body))
+
+    def loop_source(self) -> str:
+        """The same as a loop over factors, for Numba. `sources` and `targets` are index arrays."""
+        body = [f"{name} = point[sources[{i}, k]]" for name, i in self._loads]
+        body += self._arithmetic("k", "({1} if {0} else {2})")
+        body += [f"out[targets[{i}] + k] = {name}" for i, name in enumerate(self._outputs)]
+        lines = [f"    {line}" for line in body or ["pass"]]
+        return self._function(["for k in range(sources.shape[1]):", *lines])
 
     def _name(self, value: Value) -> str:
         if isinstance(value, Expr):

@@ -11,8 +11,8 @@ import numpy as np
 
 from .diagnosis import not_finite_message, worst_violation
 from .graph import Graph
+from .kernel_choice import choose_kernels
 from .minimise import minimise
-from .numpy_kernels import NumpyKernels
 from .penalty_methods import Schedule, augmented_lagrangian, soft
 from .problem import Linearisation, Problem
 from .result import Result, Status
@@ -37,6 +37,7 @@ def solve(
     penalty_factor: float = 10.0,
     inner_iterations: int = 1,
     soft_weight: float = 1e8,
+    compiled: bool | None = None,
 ) -> Result:
     """Minimise the graph's cost subject to its constraints. The graph is left unchanged.
 
@@ -56,6 +57,8 @@ def solve(
         penalty_factor: What ρ is multiplied by at each update of the multipliers.
         inner_iterations: Its steps between those updates.
         soft_weight: The weight that `"soft"` gives to each equality.
+        compiled: Whether to use Numba. By default, if it is installed and the environment
+            variable `ECFG_ROS_COMPILED` is not 0.
     """
     started_s = perf_counter()
     if not isinstance(graph, Graph):
@@ -66,7 +69,7 @@ def solve(
         constraint_tolerance = 1e-3 if method == "soft" else 1e-8
     limits = Limits(step_tolerance, constraint_tolerance, max_iterations, time_limit_s)
     _check_limits(limits)
-    problem = Problem(graph, NumpyKernels())
+    problem = Problem(graph, choose_kernels(compiled))
     run = Run(problem, limits, started_s)
     is_warm = warm_start is not None or initial_multipliers is not None
     with np.errstate(all="ignore"):

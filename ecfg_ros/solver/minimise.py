@@ -9,6 +9,7 @@ import numpy as np
 from .descent import Descent, StuckError
 from .diagnosis import conflict_message, not_finite_message, stalled_message
 from .full_steps import take_full_steps
+from .kernel_choice import NUMPY_KERNELS
 from .linear import System
 from .problem import Form, Linearisation, Problem
 from .result import Status
@@ -132,7 +133,8 @@ def restore_feasibility(run: Run, near: Linearisation) -> Linearisation:
     point = near.point[: structure.size].copy()
     point[structure.variable_count :] = 0.0
     scale = System(original.kernels, structure, original.linearise(point).entries).natural_scale()
-    problem = Problem(original.graph, original.kernels, Form.FEASIBILITY)
+    # This is rare, and compiling for it would stall a caller who had warmed everything else up.
+    problem = Problem(original.graph, NUMPY_KERNELS, Form.FEASIBILITY)
     point = np.append(point, scale[structure.variable_count :] ** 2)
     at = _afresh(problem, problem.linearise(point))
     first_cost = at.cost

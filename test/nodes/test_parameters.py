@@ -17,7 +17,7 @@ def test_descriptions_types_and_refusals(probe):
     ).descriptors:
         assert specs[each.name].unit in each.description
         assert specs[each.name].allowed in each.description
-        assert each.read_only == (each.name == "autostart")
+        assert each.read_only == (each.name in ("autostart", "solver.compiled"))
 
     for name, value, stored in (("vehicle.mass", 1800, 1800.0), ("weights.force", "1e-06", 1e-6)):
         assert bench.set({name: value}).successful

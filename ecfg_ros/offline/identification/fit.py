@@ -177,7 +177,8 @@ class _Fitter:
         options: Any = {"step_tolerance": tolerance, "constraint_tolerance": 1e-6}
         if not bounded:  # only the linearisation is wanted, which one step gives
             options = dict.fromkeys(options, 1e9)
-        result = solve(graph, max_iterations=40, initial_multipliers={}, **options)
+        # A handful of solves would not repay compiling.
+        result = solve(graph, max_iterations=40, initial_multipliers={}, compiled=False, **options)
         if not result.converged:
             raise UserError(f"the model cannot be fitted to this log: {result.message}")
         return result, v, p

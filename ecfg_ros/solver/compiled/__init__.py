@@ -1,0 +1,1 @@
+"""The same kernels as `numpy_kernels`, as loops that Numba compiles."""
