@@ -20,7 +20,7 @@ from .tracker import SolveReport, Tracker
 MAX_SLOPE_RAD = 0.8
 MAX_LATENCY_S = 0.2  # a stamp further than this from the arrival is from another clock
 _ZERO_REFERENCE_MPS = 1e-3
-_RELEASE_EARLY_S = np.linspace(0.0, 0.4, 3)  # how far a start in the preview ends the hold early
+_RELEASE_S = 0.4  # how long before a start in the preview the hold ends
 _STOP_TAPER_PER_S = 1.1
 _HOLD_LOST = 5.0  # times `hold.speed`
 _BLIND_ARRIVAL_MPS = 0.02
@@ -191,9 +191,9 @@ class Controller:
         if self._reference is None:
             return True
         actuator = self._parameters.actuator
-        soon_s = time_s + actuator.delay + actuator.time_constant + _RELEASE_EARLY_S
-        speeds = self._reference.at(np.append(time_s, soon_s)).tolist()
-        return bool(max(map(abs, speeds)) < _ZERO_REFERENCE_MPS)
+        lead_s = time_s + actuator.delay + actuator.time_constant
+        speeds = self._reference.at((time_s, lead_s, lead_s + _RELEASE_S / 2, lead_s + _RELEASE_S))
+        return bool(max(map(abs, speeds.tolist())) < _ZERO_REFERENCE_MPS)
 
     def _holds(self, estimator: Estimator, standstill: Standstill) -> bool:
         """Enters, keeps or leaves the hold."""

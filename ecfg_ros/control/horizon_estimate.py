@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..solver import Graph, Huber, factor, solve
+from ..solver.arrays import Floats
 from .model import VehicleModel, difference, dynamics, offset
 from .parameters import Parameters
 
@@ -50,6 +51,19 @@ class HorizonEstimate:
         window[:, :-1] = window[:, 1:]
         window[:, -1] = dt, push, slope_rad, measured_mps, settings.speed_noise**-2, *guess
 
+        # The bound is seldom reached, and the graph is quicker to build without it.
+        limit = settings.disturbance_max
+        found = self._solve(is_bounded=False) if abs(self.disturbance) < 0.9 * limit else None
+        if found is None or max(map(abs, found[1].tolist())) > limit:
+            found = self._solve(is_bounded=True)
+        if found is None:
+            return False
+        window[_SPEED], window[_DISTURBANCE] = found
+        self.speed_mps, self.disturbance = window[_SPEED:, -1].tolist()
+        return True
+
+    def _solve(self, is_bounded: bool) -> tuple[Floats, Floats] | None:
+        window, settings = self._window, self._settings
         steps = window[:, 1:]
         data = self._model.coefficients(window[_SPEED, :-1], steps[_SLOPE])
         data["load"] -= steps[_PUSH]
@@ -62,7 +76,8 @@ class HorizonEstimate:
         graph.cost(offset(later_v, target=steps[_MEASURED]), steps[_WEIGHT], loss=_LOSS)
         graph.cost(difference(d[:-1], later_d, target=0.0), drift_weight)
         graph.equality(dynamics(v[:-1], later_v, later_d, dt=steps[_DT], **data))
-        graph.bound(later_d, -settings.disturbance_max, settings.disturbance_max)
+        if is_bounded:
+            graph.bound(later_d, -settings.disturbance_max, settings.disturbance_max)
         result = solve(
             graph,
             step_tolerance=2 * settings.speed_noise,
@@ -71,11 +86,7 @@ class HorizonEstimate:
             initial_multipliers={},
             compiled=self._compiled,
         )
-        if not result.converged:
-            return False
-        window[_SPEED], window[_DISTURBANCE] = result[v], result[d]
-        self.speed_mps, self.disturbance = window[_SPEED:, -1].tolist()
-        return True
+        return (result[v], result[d]) if result.converged else None
 
     def _prior_data(self) -> dict[str, float]:
         """The mean, and the inverse of the covariance's Cholesky factor."""

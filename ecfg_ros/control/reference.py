@@ -22,9 +22,9 @@ class Reference:
             raise InputError("the reference is empty")
         if speeds.ndim != 1 or speeds.shape != self._times_s.shape:
             raise InputError("the reference needs one time for each speed")
-        if not (np.isfinite(speeds).all() and np.isfinite(self._times_s).all()):
+        if np.count_nonzero(np.isfinite(speeds) & np.isfinite(self._times_s)) < len(speeds):
             raise InputError("the reference holds NaN or infinity")
-        if (self._times_s[1:] < self._times_s[:-1]).any():
+        if np.count_nonzero(self._times_s[1:] < self._times_s[:-1]):
             raise InputError("the reference's times go backwards")
         # Far beyond any speed limit; it only keeps the interpolation from overflowing.
         self._speeds_mps = np.minimum(np.maximum(speeds, -1e4), 1e4)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ..solver import Status
+from ..solver import Result, Status
 from .parameters import Parameters
 from .planner import Plan, Planner, Situation
 
@@ -28,7 +28,7 @@ class Tracker:
         self._parameters = parameters
         self._planner = Planner(parameters, parameters.horizon.steps, 1 / parameters.control_rate)
         self.offsets_s = self._planner.offsets_s
-        self._multipliers: dict[str, object] = {}
+        self._multipliers: Result | dict[str, float] = {}
 
     def forget(self) -> None:
         self.plan, self._multipliers = None, {}
@@ -69,5 +69,5 @@ class Tracker:
         is_usable = was_cut_short and result.iterations and result.violation < _USABLE_VIOLATION
         if not (result.converged or is_usable):
             return SolveReport(result.iterations, result.violation, result.message)
-        self.plan, self._multipliers = plan, dict(result.multipliers)
+        self.plan, self._multipliers = plan, result
         return SolveReport(result.iterations, result.violation)

@@ -2,12 +2,18 @@
 
 from __future__ import annotations
 
+import importlib.util
+
 from ..solver.methods import METHODS
 from .controller import Controller
 from .parameters import Parameters
 from .reference import Reference
 
 _EVERY_FACTOR = {"weights.force": 1e-9, "actuator.time_constant": 0.1}
+
+
+def will_compile(parameters: Parameters) -> bool:
+    return parameters.solver.compiled and importlib.util.find_spec("numba") is not None
 
 
 def warm_up(parameters: Parameters) -> None:

@@ -11,7 +11,7 @@ from rclpy.clock import Clock, ClockType
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 
 from ..control import Controller, ParameterError, Parameters, State
-from ..control.warm_up import warm_up
+from ..control.warm_up import warm_up, will_compile
 from .diagnostics import Reporter
 from .inputs import Inputs
 from .outputs import Outputs
@@ -29,6 +29,8 @@ class ControllerNode(LifecycleNode):
     def __init__(self) -> None:
         super().__init__("velocity_controller", **NODE_OPTIONS)
         parameters = declare_settings(self, Parameters(), live=True)
+        if will_compile(parameters):
+            self.get_logger().info("loading compiled kernels; the first start takes 10 to 20 s")
         warm_up(parameters)
         self._controller = Controller(parameters)
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)

@@ -11,12 +11,17 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
+_FLOAT = np.dtype(np.float64)
 
 
 def finite_numbers(value: Any, what: str, owner: str) -> Any:
     """A private float64 copy of `value`: an array, or a NumPy scalar for a single number."""
-    if type(value) is float and math.isfinite(value):
+    if isinstance(value, float) and math.isfinite(value):
         return np.float64(value)
+    # A NaN or an infinity shows in the sum of squares, which is the quickest test there is.
+    is_plain = type(value) is np.ndarray and value.ndim and value.dtype is _FLOAT
+    if is_plain and math.isfinite(np.vdot(value, value)):
+        return value.copy()
     try:
         if isinstance(value, np.ndarray) and value.dtype.kind == "c":
             raise TypeError("it is complex")

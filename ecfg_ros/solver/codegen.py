@@ -58,9 +58,11 @@ class Program:
 
     def loop_source(self) -> str:
         """The same as a loop over factors, for Numba. `sources` and `targets` are index arrays."""
-        body = [f"{name} = point[sources[{i}, k]]" for name, i in self._loads]
+        body = [f"{name} = point[np.uintp(sources[{i}, k])]" for name, i in self._loads]
         body += self._arithmetic("k", "({1} if {0} else {2})")
-        body += [f"out[targets[{i}] + k] = {name}" for i, name in enumerate(self._outputs)]
+        body += [
+            f"out[np.uintp(targets[{i}] + k)] = {name}" for i, name in enumerate(self._outputs)
+        ]
         lines = [f"    {line}" for line in body or ["pass"]]
         return self._function(["for k in range(sources.shape[1]):", *lines])
 

@@ -41,11 +41,14 @@ class Factor:
         self._captured: CapturedValues | None = None
 
     def __call__(self, /, *variables: Variables, **data: Any) -> Term:
-        count = self._count_factors(variables)
-        shapes = tuple([each._shape for each in variables])
-        values = {key: finite_numbers(value, key, self._name) for key, value in data.items()}
+        count, shapes = self._count_factors(variables)
+        values = data  # Python made this dictionary for this call alone
+        for key, value in data.items():
+            values[key] = finite_numbers(value, key, self._name)
         if count != 1 or not all(each._single for each in variables):
             return self._term(variables, shapes, values, count)
+        if not any(value.ndim for value in values.values()):
+            return self._term(variables, shapes, values, 1)
         # Single variables may be shared by many rows of data, or take one vector as their data.
         lengths = {value.shape[:1] for value in values.values() if value.ndim} - {(1,)}
         as_one_row = {key: value[None] if value.ndim else value for key, value in values.items()}
@@ -59,10 +62,11 @@ class Factor:
                 raise
             return self._term(variables, shapes, *readings[1])
 
-    def _count_factors(self, variables: tuple[Variables, ...]) -> int:
+    def _count_factors(self, variables: tuple[Variables, ...]) -> tuple[int, tuple[Shape, ...]]:
+        """Also gives the shape of each argument."""
         if not variables:
             raise TypeError(f"factor '{self._name}' needs at least one variable")
-        count = 1
+        count, shapes = 1, []
         for each in variables:
             if not isinstance(each, Variables):
                 raise TypeError(
@@ -70,6 +74,7 @@ class Factor:
                     "those are variables, and data goes by keyword"
                 )
             length = len(each._starts)
+            shapes.append(each._shape)
             if length != count and length != 1:
                 if count != 1:
                     raise ValueError(
@@ -77,7 +82,7 @@ class Factor:
                         f"but {count} of the variables before it"
                     )
                 count = length
-        return count
+        return count, tuple(shapes)
 
     def _term(
         self,

@@ -41,7 +41,9 @@ def take_full_steps(
         if math.isnan(trial.cost + norm):
             break
         run.record(problem, trial, norm, 1.0)
-        if run.is_small(step, norm, at, problem):
+        # A step that is shrinking fast is not yet at the level of rounding.
+        may_be_last = norm <= run.step_tolerance or norm > _PROGRESS * shortest or step.singular
+        if may_be_last and run.is_small(step, norm, at, problem):
             # Having leapt over a better point is no way to finish.
             if (
                 step.unmet is not None

@@ -13,6 +13,7 @@ from .factors import Term, factor
 from .losses import Loss
 from .variables import Variables
 
+_PLAIN_COSTS = [EdgeKind(Role.COST, weight_ndim) for weight_ndim in range(4)]
 _EQUALITY = EdgeKind(Role.EQUALITY)
 _INEQUALITY = EdgeKind(Role.INEQUALITY)
 
@@ -87,14 +88,14 @@ class Graph:
         self._check_term(term)
         name = name or term._name
         weights = _checked_weight(weight, term, name)
-        data = [*term._data, weights]
+        data, kind = [*term._data, weights], _PLAIN_COSTS[weights.ndim]
         if loss is not None:
             if not isinstance(loss, Loss):
                 raise TypeError(
                     f"the loss of '{name}' must be Huber(threshold) or Cauchy(threshold)"
                 )
             data.append(np.float64(loss.threshold))
-        kind = EdgeKind(Role.COST, weights.ndim, None if loss is None else type(loss))
+            kind = EdgeKind(Role.COST, weights.ndim, type(loss))
         self._add(Batch(name, term, kind, data))
 
     def equality(self, term: Term, name: str | None = None) -> None:
@@ -171,12 +172,16 @@ class Graph:
 
 def _checked_weight(weight: ArrayLike, term: Term, name: str) -> Any:
     weights = finite_numbers(weight, "the weight", name)
+    if isinstance(weight, float) and weight >= 0:
+        return weights
     count, size = term._count, len(term._trace.residual)
     if weights.ndim and weights.shape not in ((count,), (size, size), (count, size, size)):
         raise ValueError(
             f"the weight of '{name}' has shape {weights.shape}; {count} factors of size {size} "
             f"take a scalar, {(count,)}, {(size, size)} or {(count, size, size)}"
         )
+    if weights.ndim == 1 and count and weights[weights.argmin()] >= 0:
+        return weights
     if weights.ndim < 2:
         wrong = weights < 0
     else:

@@ -51,7 +51,7 @@ def solve(
         max_iterations: Past this, return the best iterate.
         time_limit_s: Likewise. It is checked between linear solves.
         warm_start: An earlier result, whose values and multipliers are taken over by name.
-        initial_multipliers: One number for all equalities, or arrays by constraint name.
+        initial_multipliers: One number for all equalities, arrays by constraint name, or a result.
         initial_penalty: The Augmented Lagrangian's first ρ.
         max_penalty: Its largest ρ.
         penalty_factor: What ρ is multiplied by at each update of the multipliers.

@@ -26,7 +26,7 @@ class Linearisation(NamedTuple):
     cost: float  # NaN if any value or derivative is not finite
 
 
-class Form(Enum):
+class Form(str, Enum):
     CONSTRAINED = "as the user built it"
     PENALISED = "the equalities become costs"
     # Bounds stay hard, since factors are often undefined outside them.

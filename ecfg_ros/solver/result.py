@@ -75,8 +75,7 @@ class Result:
     def __getitem__(self, variables: Variables) -> Any:
         """A float for one scalar variable, otherwise an array of `variables.shape`."""
         self._problem.graph._check_owned(variables)
-        values = self._at.point[: self._problem.structure.variable_count][variables._positions()]
-        return values[0] if variables._single else values
+        return variables._values_in(self._at.point)
 
     @cached_property
     def multipliers(self) -> dict[str, Floats]:

@@ -54,7 +54,8 @@ class Run:
             raise SolveEndedError(Status.TIME_LIMIT, message)
 
     def begin_iteration(self, problem: Problem, at: Linearisation) -> None:
-        self.first_costs.setdefault(problem.form, at.cost)
+        if problem.form not in self.first_costs:
+            self.first_costs[problem.form] = at.cost
         if len(self.history) >= self.limits.max_iterations:
             message = f"the limit of {self.limits.max_iterations} iterations was reached"
             raise SolveEndedError(Status.ITERATION_LIMIT, message)

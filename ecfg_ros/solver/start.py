@@ -13,7 +13,7 @@ from .edges import Role
 from .problem import Linearisation, Problem
 from .result import Result
 
-Multipliers = float | Mapping[str, ArrayLike]
+Multipliers = float | Mapping[str, ArrayLike] | Result
 
 
 def first_point(
@@ -23,9 +23,13 @@ def first_point(
     point = np.concatenate((*problem.graph._initial, np.zeros(structure.constraint_count)))
     if warm_start is not None:
         _copy_result(problem, warm_start, point)
-    if isinstance(multipliers, Mapping):
+    if multipliers is None:
+        pass
+    elif isinstance(multipliers, Result):
+        _copy_multipliers(problem, multipliers, point)
+    elif isinstance(multipliers, dict | Mapping):
         _set_multipliers(problem, multipliers, point)
-    elif multipliers is not None:
+    else:
         value = finite_numbers(multipliers, "the value", "initial_multipliers")
         point[structure.variable_count : structure.first_inequality] = value / 2
     at = problem.linearise(point)
@@ -66,11 +70,23 @@ def _copy_result(problem: Problem, result: Result, point: Floats) -> None:
         point[places] = np.where(
             problem.structure.free[places], result[earlier[name]], point[places]
         )
-    shapes = problem.graph._constraint_shapes
-    _set_multipliers(problem, {k: v for k, v in result.multipliers.items() if k in shapes}, point)
+    _copy_multipliers(problem, result, point)
+
+
+def _copy_multipliers(problem: Problem, result: Result, point: Floats) -> None:
+    shapes, earlier = problem.graph._constraint_shapes, result._problem
+    if earlier.structure is problem.structure and earlier.graph._constraint_shapes == shapes:
+        first = problem.structure.variable_count
+        point[first:] = result._at.point[first:]
+    else:
+        _set_multipliers(
+            problem, {k: v for k, v in result.multipliers.items() if k in shapes}, point
+        )
 
 
 def _set_multipliers(problem: Problem, given: Mapping[str, ArrayLike], point: Floats) -> None:
+    if not given:
+        return
     shapes = problem.graph._constraint_shapes
     for name in given.keys() - shapes.keys():
         raise ValueError(f"there are initial multipliers for '{name}', but no such constraint")

@@ -6,6 +6,7 @@ keeps only the inequalities that push in the system. Where it cycles, an interio
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -37,7 +38,7 @@ class Step(NamedTuple):
 
     def norm(self) -> float:
         change = self.solution[: self.system.pattern.variable_count]
-        return float(change.dot(change) ** 0.5)
+        return math.sqrt(change.dot(change))
 
     def taken_from(self, point: Floats, length: float = 1.0) -> Floats:
         pattern = self.system.pattern

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Indices
+from .arrays import Floats, Indices
 
 
 class Variables:
@@ -88,6 +88,14 @@ class Variables:
         """The place of each scalar in the flat vector, with a row per variable."""
         starts = self._start_array()
         return starts[:, None] + np.arange(self._shape[0]) if self._shape else starts
+
+    def _values_in(self, point: Floats) -> Any:
+        starts = self._starts
+        if type(starts) is range and starts.step > 0 and not self._shape:
+            values = point[starts.start : starts.stop : starts.step].copy()
+        else:
+            values = point[self._positions()]
+        return values[0] if self._single else values
 
     def _scalars(self) -> Variables:
         if not self._shape:

@@ -210,3 +210,9 @@ def test_other_settings(changes):
     assert step.overshoot <= 0.3
     assert step.settled_after <= 5
     assert all(each.state == "tracking" for each in step.commands)
+
+
+def test_the_disturbance_is_bounded():
+    rig = Rig(20, 0.2, {"estimator.disturbance_max": 1.0}, reports_pitch=False)
+    lowest_n = min(each.disturbance_n for each in rig.drive(4, 20).commands)
+    assert lowest_n == pytest.approx(-1639.04)

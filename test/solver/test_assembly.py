@@ -3,15 +3,14 @@ import pytest
 
 from ecfg_ros.solver import Graph, factor, solve
 from ecfg_ros.solver.linear import System
-from ecfg_ros.solver.numpy_kernels import NumpyKernels
 from ecfg_ros.solver.problem import Problem
 from support.paper import DRAG, MASS, ROLLING, offset, paper_graph, random_reference
 
 
-def test_constraint_edges_assemble_to_the_kkt_system():
+def test_constraint_edges_assemble_to_the_kkt_system(kernels):
     n = 4
     reference = random_reference(0, n)
-    problem = Problem(paper_graph(reference)[0], NumpyKernels())
+    problem = Problem(paper_graph(reference)[0], kernels)
     point = np.random.default_rng(1).normal(size=3 * n + 1) * 5
     v, u, gamma = point[: n + 1], point[n + 1 : 2 * n + 1], point[2 * n + 1 :]
 
@@ -30,10 +29,9 @@ def test_constraint_edges_assemble_to_the_kkt_system():
     np.testing.assert_allclose(at.gradient[free], gradient, rtol=1e-13)
 
 
-def test_the_structure_is_analysed_once_and_has_a_narrow_band():
+def test_the_structure_is_analysed_once_and_has_a_narrow_band(kernels):
     first, second = (
-        Problem(paper_graph(random_reference(seed, 300))[0], NumpyKernels()).structure
-        for seed in (0, 1)
+        Problem(paper_graph(random_reference(seed, 300))[0], kernels).structure for seed in (0, 1)
     )
     assert first is second
     assert first.is_banded

@@ -6,7 +6,6 @@ import pytest
 from ecfg_ros.solver import Graph, factor, solve
 from ecfg_ros.solver.expression import PARTIALS
 from ecfg_ros.solver.linear import System
-from ecfg_ros.solver.numpy_kernels import NumpyKernels
 from ecfg_ros.solver.problem import Problem
 from ecfg_ros.solver.start import first_point
 from support.paper import offset
@@ -46,7 +45,7 @@ FUNCTIONS = {
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)
-def test_values_and_derivatives(name):
+def test_values_and_derivatives(name, kernels):
     def plain(x):
         with np.errstate(invalid="ignore"):
             value = FUNCTIONS[name](x.copy())
@@ -55,7 +54,7 @@ def test_values_and_derivatives(name):
     start = np.array([0.3, 0.6, 0.85])
     graph = Graph()
     graph.equality(factor(FUNCTIONS[name])(graph.variables("x", [start])))
-    problem = Problem(graph, NumpyKernels())
+    problem = Problem(graph, kernels)
     with np.errstate(invalid="ignore"):
         at = problem.linearise(first_point(problem, None, None).point)
     everything = np.arange(problem.structure.size)

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+_at = np.uintp  # an unsigned index spares Numba the test for a negative one
 _F, _I, _B = "f8[::1]", "intp[::1]", "b1[::1]"
 SIGNATURES = {
     "assemble": f"UniTuple(f8, 2)({_F}, {_I}, {_I}, intp, {_F}, {_F}, {_F})",
@@ -27,7 +28,7 @@ def assemble(
     for i in unused:
         out[i] = 0.0
     for i in range(len(rows)):
-        gradient[rows[i]] += out[first + i]
+        gradient[_at(rows[i])] += out[_at(first + i)]
     largest, variable_count = 0.0, len(gradient) - len(mirror)
     for i in range(len(mirror)):
         value = gradient[variable_count + i]
@@ -53,50 +54,57 @@ def factorise(
 ) -> tuple[Any, Any, float]:
     """Banded LU with row pivoting. Element (i, j) is `band[i, j - i + width]`.
 
-    The second result has a row for each unknown: its place in the point, and its pivot row.
+    The second result has a row for each unknown: its place in the point, how far below its pivot
+    was, and how far to the right its row reaches.
     """
     position, first_inequality, count = np.empty(size, np.intp), size - len(active), 0
-    for i in range(size):
-        position[i] = -1
+    position[:] = -1
     for i in order:
-        if i < first_inequality or active[i - first_inequality]:
-            position[i] = count
+        if i < first_inequality or active[_at(i - first_inequality)]:
+            position[_at(i)] = count
             count += 1
     width = 0
     for k in range(len(entries)):
-        i, j = position[rows[k]], position[columns[k]]
-        if (i | j) >= 0 and abs(i - j) > width:
-            width = abs(i - j)
-    band, book = np.empty((count, 3 * width + 1)), np.empty((count, 2), np.intp)
-    band[:] = 0.0
+        i, j = position[_at(rows[k])], position[_at(columns[k])]
+        width = max(width, abs(i - j) if (i | j) >= 0 else 0)
+    band, book = np.empty((count, 3 * width + 1)), np.empty((count, 3), np.intp)
+    flat, down = band.reshape(band.size), 3 * width  # (i, j) is also flat[i·down + j + width]
+    for k in range(len(flat)):
+        flat[k] = 0.0
     for k in range(size):
         if position[k] >= 0:
-            book[position[k], 0] = k
-            band[position[k], width] = diagonal[k] if len(diagonal) else 0.0
+            book[_at(position[k]), 0] = k
+            if len(diagonal):
+                band[position[k], width] = diagonal[k]
     for k in range(len(entries)):
-        i, j = position[rows[k]], position[columns[k]]
+        i, j = position[_at(rows[k])], position[_at(columns[k])]
         if (i | j) >= 0:
-            band[i, j - i + width] += entries[k]
-            band[j, i - j + width] += entries[k]
+            flat[_at(i * down + j + width)] += entries[k]
+            flat[_at(j * down + i + width)] += entries[k]
 
-    smallest, largest, last_column = math.inf, 0.0, 0
+    smallest, largest, reach = math.inf, 0.0, 0
     for k in range(count):
-        below, best, pivot = min(width, count - 1 - k), 0, band[k, width]
+        corner, below, best = k * (down + 1) + width, min(width, count - 1 - k), 0
+        pivot = flat[_at(corner)]
         for i in range(1, below + 1):
-            if abs(band[k + i, width - i]) > abs(pivot):
-                best, pivot = i, band[k + i, width - i]
-        book[k, 1] = k + best
-        last_column = max(last_column, min(k + best + width, count - 1))
+            if abs(flat[_at(corner + i * down)]) > abs(pivot):
+                best, pivot = i, flat[_at(corner + i * down)]
+        reach = max(reach - 1, min(best + width, count - 1 - k))
+        book[k, 1], book[k, 2] = best, reach
         if best:
-            for j in range(width, width + last_column - k + 1):
-                band[k, j], band[k + best, j - best] = band[k + best, j - best], band[k, j]
+            for j in range(corner, corner + reach + 1):
+                other = _at(j + best * down)
+                flat[_at(j)], flat[other] = flat[other], flat[_at(j)]
         smallest, largest = min(smallest, abs(pivot)), max(largest, abs(pivot))
-        band[k, width] = inverse = 1.0 / pivot
+        flat[_at(corner)] = inverse = 1.0 / pivot
         for i in range(1, below + 1):
-            if band[k + i, width - i] != 0.0:
-                band[k + i, width - i] = share = band[k + i, width - i] * inverse
-                for j in range(width + 1, width + last_column - k + 1):
-                    band[k + i, j - i] -= share * band[k, j]
+            share = flat[_at(corner + i * down)] * inverse
+            if share != 0.0:
+                flat[_at(corner + i * down)] = share
+                j = corner + reach
+                while j > corner:  # a `for` would be vectorised, which is slower on so few
+                    flat[_at(j + i * down)] -= share * flat[_at(j)]
+                    j -= 1
     if not count:
         return band, book, 1.0
     return band, book, smallest / largest if largest > 0 else 0.0
@@ -106,18 +114,20 @@ def solve(band: Any, book: Any, right_side: Any, solution: Any) -> None:
     count, width = len(band), band.shape[1] // 3
     x = np.empty(count)
     for k in range(count):
-        x[k] = -right_side[book[k, 0]]
+        x[k] = -right_side[_at(book[k, 0])]
     for k in range(count):
-        value = x[book[k, 1]]
-        x[book[k, 1]] = x[k]
+        other = _at(k + book[k, 1])
+        value = x[other]
+        x[other] = x[k]
         x[k] = value
         for i in range(1, min(width, count - 1 - k) + 1):
-            x[k + i] -= band[k + i, width - i] * value
-    for k in range(count - 1, -1, -1):
-        value = x[k]
-        for j in range(min(2 * width, count - 1 - k), 0, -1):
-            value -= band[k, width + j] * x[k + j]
-        solution[book[k, 0]] = x[k] = value * band[k, width]
+            x[_at(k + i)] -= band[_at(k + i), _at(width - i)] * value
+    for row in range(count - 1, -1, -1):
+        value = x[_at(row)]
+        for j in range(book[_at(row), 2], 0, -1):
+            value -= band[_at(row), _at(width + j)] * x[_at(row + j)]
+        x[_at(row)] = value = value * band[_at(row), _at(width)]
+        solution[_at(book[_at(row), 0])] = value
 
 
 def revise(

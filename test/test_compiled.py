@@ -1,0 +1,104 @@
+"""The cache of compiled kernels, and when compiling happens."""
+
+import os
+import sys
+
+import numpy as np
+import pytest
+
+from ecfg_ros.control import Parameters
+from ecfg_ros.control.warm_up import warm_up
+from ecfg_ros.solver import kernel_choice, solve
+from support.paper import paper_graph, random_reference
+from support.rig import Rig
+
+pytest.importorskip("numba")
+from ecfg_ros.solver.compiled import cache
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    return tmp_path / "ecfg_ros"
+
+
+@pytest.fixture
+def came_from_disk(monkeypatch):
+    def as_a_new_process(gain=2):
+        monkeypatch.setattr(cache, "_loaded", {})
+        function = cache.compile_functions(f"def f(x):\n    return {gain} * x\n", {"f": "f8(f8)"}).f
+        assert function(3.0) == 3 * gain
+        return bool(function.stats.cache_hits)
+
+    return as_a_new_process
+
+
+def test_the_cache_is_private_used_and_never_stale(folder, came_from_disk):
+    assert [came_from_disk(), came_from_disk(), came_from_disk(gain=5)] == [False, True, False]
+    assert folder.stat().st_mode & 0o077 == 0
+
+
+@pytest.mark.parametrize("pattern", ["*.nbc", "*.nbi", "kernels.py", "checksum"])
+def test_a_corrupt_entry_is_replaced(folder, came_from_disk, pattern):
+    came_from_disk()
+    (file,) = folder.rglob(pattern)
+    data = bytearray(file.read_bytes())
+    data[len(data) // 4] ^= 0xFF
+    file.write_bytes(data)
+    assert [came_from_disk(), came_from_disk()] == [False, True]
+
+
+def test_a_folder_that_others_can_write_is_not_used(folder, came_from_disk):
+    came_from_disk()
+    folder.chmod(0o777)
+    assert not came_from_disk()
+
+
+def test_a_cache_that_cannot_be_written_does_no_harm(folder, came_from_disk):
+    folder.write_text("a file in the folder's place, which stops even root")
+    assert [came_from_disk(), came_from_disk()] == [False, False]
+
+
+def test_both_kinds_of_kernel_take_the_same_steps():
+    graph, _, u = paper_graph(random_reference(0, 200), limit=700.0)
+    plain, fast = (solve(graph, compiled=each) for each in (False, True))
+    assert type(plain._problem.kernels) is not type(fast._problem.kernels)
+    np.testing.assert_allclose(fast.history, plain.history, rtol=1e-6, atol=1e-8)
+    np.testing.assert_allclose(fast[u], plain[u], atol=1e-8)
+
+
+def test_without_numba_numpy_serves_unless_compiling_is_demanded(monkeypatch):
+    monkeypatch.setitem(sys.modules, "ecfg_ros.solver.compiled.kernels", None)
+    monkeypatch.setattr(
+        kernel_choice, "_compiled_kernels", kernel_choice._compiled_kernels.__wrapped__
+    )
+    graph = paper_graph(random_reference(0, 5))[0]
+    assert solve(graph).converged
+    with pytest.raises(ImportError, match="'fast' extra"):
+        solve(graph, compiled=True)
+
+
+@pytest.mark.skipif("ECFG_ROS_COMPILED" in os.environ, reason="compiling may be switched off")
+def test_nothing_is_compiled_in_a_cycle_whatever_the_parameters_become(monkeypatch):
+    from ecfg_ros.control import horizon_estimate, model, planner
+    from ecfg_ros.solver import Factor, graph
+    from ecfg_ros.solver.compiled import kernels
+
+    for module in (horizon_estimate, model, planner, graph):  # forget what other tests traced
+        for each in vars(module).values():
+            if isinstance(each, Factor):
+                each._traces.clear()
+    warm_up(Parameters())
+    calls = []
+    monkeypatch.setattr(kernels, "compile_functions", lambda *arguments: calls.append(arguments))
+    rig = Rig(5, 0.5, reports_pitch=False)
+    for changes in (
+        {"horizon.steps": 1, "estimator.window": 2},
+        {"horizon.steps": 80, "actuator.time_constant": 0.3, "weights.force": 1e-5},
+        {"weights.jerk": 0.0, "model.drag": "linear", "model.resistance_opposes_motion": False},
+        {"solver.method": "soft", "limits.power_max": np.inf},
+        {"solver.method": "augmented_lagrangian"},
+    ):
+        rig.controller.configure(rig.controller.parameters.updated(changes))
+        assert rig.drive(0.5, 8).commands[0].state == "tracking"
+    assert not calls
