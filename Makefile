@@ -1,7 +1,7 @@
 # `make demo` and `make test` set everything up; they need only Python 3.10 or later.
 PYTHON ?= python3
 CYCLE ?= demo
-PYTEST_ARGS ?= -n 2
+PYTEST_ARGS ?=
 
 # The ROS wheels set these for one environment, and they would break another.
 ifdef _ROS_WHEELS_BOOTSTRAP_COMPLETE
@@ -21,20 +21,35 @@ endif
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint
+.PHONY: demo test lint docs bench check-installs
 
 demo: $(VENV)/demo.stamp
 	@$(BIN)/ecfg demo "$$CYCLE" --out out/demo --force
-demo: export CYCLE := $(CYCLE)
+demo bench: export CYCLE := $(CYCLE)
 
 test: lint
-	$(BIN)/python -m pytest $(PYTEST_ARGS)
+	$(BIN)/python -m pytest -n 2 --dist worksteal $(PYTEST_ARGS)
 
 lint: $(VENV)/test.stamp
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+docs: $(VENV)/test.stamp
+	$(BIN)/python scripts/update_docs.py
+
+bench: export OPENBLAS_NUM_THREADS := 1
+bench: $(VENV)/test.stamp
+	@$(INSTALL) gtsam || echo "GTSAM has no wheel for this Python, and is left out."
+	$(BIN)/python benchmarks/peers.py "$$CYCLE"
+	$(BIN)/python benchmarks/inequalities.py
+	$(BIN)/python benchmarks/controller.py "$$CYCLE"
+	$(BIN)/python benchmarks/tracking.py "$$CYCLE"
+	$(BIN)/python benchmarks/node.py
+
+check-installs:
+	PYTHON="$(PYTHON)" scripts/check_installs.sh
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV_FLAGS) $(VENV)

@@ -37,7 +37,8 @@ setup(
     extras_require={
         "ros": ros_wheels("jazzy"),
         "ros-kilted": ros_wheels("kilted"),
-        "tools": ["matplotlib>=3.5", "openpyxl>=3.0", "rosbags>=0.11"],
+        # The bag reader uses rosbags' storage classes, which may move between minor versions.
+        "tools": ["matplotlib>=3.6", "openpyxl>=3.0", "rosbags>=0.11,<0.12"],
         "fast": ["numba>=0.59"],
         "dev": [
             "casadi>=3.6",
@@ -48,7 +49,7 @@ setup(
             "import-linter",
             "mypy",
             "pytest",
-            "pytest-xdist",
+            "pytest-xdist>=3.2",
             "ruff",
             "types-PyYAML",
         ],

@@ -19,7 +19,7 @@ from ecfg_ros.offline.tables import Hints
 
 HORIZONS = (5, 20, 100, 385, 3850)
 NAMES = ("NumPy", "compiled", "Fatrop", "IPOPT", "GTSAM")
-ROUNDS, BURST_S = 15, 0.01
+ROUNDS, BURST_S, ENOUGH_S = 40, 0.005, 3.0
 AGREEMENT_N = 0.1
 
 
@@ -41,14 +41,17 @@ def seconds(run: Solve) -> float:
 def race(solvers: dict[str, Solve]) -> dict[str, float]:
     """Median microseconds. They take turns, so that a slow spell of the machine hits all alike."""
     expected = solvers["IPOPT"]().copy()
+    times: dict[str, list[float]] = {name: [] for name in solvers}
     for name, run in solvers.items():
+        started = time.perf_counter()
         difference = np.abs(run() - expected).max()
         if not difference < AGREEMENT_N:
             sys.exit(f"{name} is {difference:g} N from IPOPT's optimum")
-    times: dict[str, list[float]] = {name: [] for name in solvers}
+        if (elapsed := time.perf_counter() - started) > ENOUGH_S:
+            times[name].append(elapsed)
     for _ in range(ROUNDS):
         for name, run in solvers.items():
-            if sum(times[name]) > 3.0:
+            if sum(times[name]) > ENOUGH_S:
                 continue
             until = time.perf_counter() + BURST_S
             while time.perf_counter() < until:

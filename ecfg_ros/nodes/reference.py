@@ -3,35 +3,16 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
 
 import numpy as np
 from rclpy.node import Node
 from std_msgs.msg import Float64, Float64MultiArray
 
-from ..control.parameters import ReferenceInput
-from ..control.schema import Settings, setting
 from ..offline.cycle_files import load_cycle
 from ..offline.tables import Hints
 from . import qos
+from .schemas import PlayerSettings
 from .settings import NODE_OPTIONS, declare_settings
-
-
-@dataclass(frozen=True)
-class PlayerSettings(Settings):
-    cycle: str = setting("demo", "A file, or the name of a built-in cycle")
-    rate: float = setting(20.0, "Profiles per second", "Hz", 0.1, 500.0)
-    preview: float = setting(30.0, "How far each profile looks ahead", "s", 0.0, 600.0)
-    loop: bool = setting(False, "Start again at the end, instead of exiting")
-    subscribers: int = setting(1, "Wait for this many before starting", "subscribers", 0, 100)
-    time_column: str = setting("", "As `--time-column` of the `ecfg` command")
-    time_unit: str = setting("", "As `--time-unit`")
-    speed_column: str = setting("", "As `--speed-column`")
-    speed_unit: str = setting("", "As `--speed-unit`")
-    grade_column: str = setting("", "As `--grade-column`")
-    grade_unit: str = setting("", "As `--grade-unit`")
-    sheet: str = setting("", "As `--sheet`")
-    reference: ReferenceInput = field(default_factory=ReferenceInput)
 
 
 class ReferenceNode(Node):

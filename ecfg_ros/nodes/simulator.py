@@ -5,7 +5,6 @@ from __future__ import annotations
 import dataclasses
 import math
 import time
-from dataclasses import dataclass, field
 from typing import Any
 
 from nav_msgs.msg import Odometry
@@ -15,34 +14,12 @@ from rclpy.time import Time
 from rosgraph_msgs.msg import Clock as ClockMessage
 from std_msgs.msg import Bool, Float64
 
-from ..control import Parameters
-from ..control.parameters import Actuator, Vehicle
-from ..control.schema import Settings, setting
 from ..simulation.vehicle import Physics, SimulatedVehicle
 from . import qos
+from .schemas import SimulatorSettings
 from .settings import NODE_OPTIONS, declare_settings
 
 _LOCKSTEP_PATIENCE_S = 1.0
-
-
-@dataclass(frozen=True)
-class SimulatorSettings(Settings):
-    publish_clock: bool = setting(False, "Publish `/clock`, and let it wait for a slow controller")
-    real_time_factor: float = setting(1.0, "Speed of the published clock", "", 0.01, 1000.0)
-    step: float = setting(0.025, "Time between odometry messages", "s", 0.001, 1.0)
-    command_timeout: float = setting(
-        0.5, "The force drops to 0 after this silence", "s", 0.01, 60.0
-    )
-    initial_speed: float = setting(0.0, "Speed at the start", "m/s", -150.0, 150.0)
-    grade: float = setting(0.0, "Rise over run, until `road_grade` gives one", "", -1.0, 1.0)
-    speed_noise: float = setting(0.0, "Standard deviation of the reported speed", "m/s", 0.0, 10.0)
-    has_brake: bool = setting(True, "Obey `brake_hold`")
-    reports_pitch: bool = setting(True, "Put the slope into the odometry's orientation")
-    control_rate: float = setting(
-        Parameters.control_rate, "The controller's rate", "Hz", 0.1, 500.0
-    )
-    vehicle: Vehicle = field(default_factory=Vehicle)
-    actuator: Actuator = field(default_factory=Actuator)
 
 
 class SimulatorNode(Node):

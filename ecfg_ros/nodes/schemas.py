@@ -1,0 +1,45 @@
+"""The parameters of the simulator and the cycle player."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from ..control.parameters import Actuator, Parameters, ReferenceInput, Vehicle
+from ..control.schema import Settings, setting
+
+
+@dataclass(frozen=True)
+class SimulatorSettings(Settings):
+    publish_clock: bool = setting(False, "Publish `/clock`, and let it wait for a slow controller")
+    real_time_factor: float = setting(1.0, "Speed of the published clock", "", 0.01, 1000.0)
+    step: float = setting(0.025, "Time between odometry messages", "s", 0.001, 1.0)
+    command_timeout: float = setting(
+        0.5, "The force drops to 0 after this silence", "s", 0.01, 60.0
+    )
+    initial_speed: float = setting(0.0, "Speed at the start", "m/s", -150.0, 150.0)
+    grade: float = setting(0.0, "Rise over run, until `road_grade` gives one", "", -1.0, 1.0)
+    speed_noise: float = setting(0.0, "Standard deviation of the reported speed", "m/s", 0.0, 10.0)
+    has_brake: bool = setting(True, "Obey `brake_hold`")
+    reports_pitch: bool = setting(True, "Put the slope into the odometry's orientation")
+    control_rate: float = setting(
+        Parameters.control_rate, "The controller's rate", "Hz", 0.1, 500.0
+    )
+    vehicle: Vehicle = field(default_factory=Vehicle)
+    actuator: Actuator = field(default_factory=Actuator)
+
+
+@dataclass(frozen=True)
+class PlayerSettings(Settings):
+    cycle: str = setting("demo", "A file, or the name of a built-in cycle")
+    rate: float = setting(20.0, "Profiles per second", "Hz", 0.1, 500.0)
+    preview: float = setting(30.0, "How far each profile looks ahead", "s", 0.0, 600.0)
+    loop: bool = setting(False, "Start again at the end, instead of exiting")
+    subscribers: int = setting(1, "Wait for this many before starting", "subscribers", 0, 100)
+    time_column: str = setting("", "As `--time-column` of the `ecfg` command")
+    time_unit: str = setting("", "As `--time-unit`")
+    speed_column: str = setting("", "As `--speed-column`")
+    speed_unit: str = setting("", "As `--speed-unit`")
+    grade_column: str = setting("", "As `--grade-column`")
+    grade_unit: str = setting("", "As `--grade-unit`")
+    sheet: str = setting("", "As `--sheet`")
+    reference: ReferenceInput = field(default_factory=ReferenceInput)

@@ -1,0 +1,104 @@
+"""What users rely on. Lines may be added to public_surface.txt, but never changed or removed."""
+
+import dataclasses
+import enum
+import inspect
+import re
+from pathlib import Path
+
+import pytest
+
+import ecfg_ros
+from ecfg_ros import control, solver
+from ecfg_ros.cli.main import build_parser
+from ecfg_ros.control.messages import input_topics
+from ecfg_ros.nodes.schemas import PlayerSettings, SimulatorSettings
+from ecfg_ros.offline.expectations import load_expected
+from ecfg_ros.offline.parameter_files import load_parameters, read_sections
+from support.cli import ecfg_json
+
+HERE = Path(__file__).parent
+MADE_BY_THE_LIBRARY = (solver.Result, solver.Term, solver.Variables, solver.Factor)
+
+
+def arguments(function):
+    signature = inspect.signature(function)
+    bare = [each.replace(annotation=each.empty) for each in signature.parameters.values()]
+    return str(signature.replace(parameters=bare, return_annotation=signature.empty))
+
+
+def python_names():
+    for module in (solver, control):
+        for name in module.__all__:
+            thing, label = getattr(module, name), f"{module.__name__}.{name}"
+            assert thing.__doc__, label
+            yield label + (arguments(thing) if inspect.isfunction(thing) else "")
+            if inspect.isfunction(thing) or issubclass(thing, Exception):
+                continue
+            if issubclass(thing, enum.Enum):
+                yield from (f"{label}.{each.name} = {each.value}" for each in thing)
+                continue
+            if dataclasses.is_dataclass(thing):
+                yield from (f"{label}.{each.name}" for each in dataclasses.fields(thing))
+            elif thing not in MADE_BY_THE_LIBRARY and not issubclass(thing, tuple):
+                yield label + arguments(thing)
+            for key, member in inspect.getmembers(thing):
+                if inspect.isbuiltin(member) or (
+                    inspect.ismethoddescriptor(member) and key != "multipliers"
+                ):
+                    continue
+                if not key.startswith("_"):
+                    yield f"{label}.{key}" + (arguments(member) if callable(member) else "")
+
+
+def ros_names():
+    for topic, kind in input_topics(control.Parameters()).items():
+        yield f"input {topic} {kind}"
+    sources = "".join(
+        (HERE.parent / f"ecfg_ros/nodes/{n}.py").read_text() for n in ("outputs", "diagnostics")
+    )
+    for kind, topic in re.findall(r'create_publisher\(\s*(\w+), "([^"]+)"', sources):
+        yield f"output {topic} {kind}"
+    for node, schema in (
+        ("controller", control.Parameters),
+        ("simulator", SimulatorSettings),
+        ("reference", PlayerSettings),
+    ):
+        yield from (
+            f"parameter {node} {k} {type(v.default).__name__}" for k, v in schema.specs().items()
+        )
+
+
+def command_names(folder):
+    (commands,) = build_parser()._subparsers._group_actions
+    for name, parser in commands.choices.items():
+        yield from (
+            f"ecfg {name} {flag}" for flag in parser._option_string_actions if "-h" not in flag[:3]
+        )
+    bag = folder / "drive_bag"
+    runs = [["simulate", "demo", "--out", folder], ["plan", "demo"], ["replay", bag, "--expect"]]
+    for run in [*runs, ["identify", bag], ["paper"]]:
+        yield from (f"json {run[0]} {key}" for key in ecfg_json(*run))
+
+
+def surface(folder):
+    return sorted({*python_names(), *ros_names(), *command_names(folder)})
+
+
+def test_the_public_surface(tmp_path):
+    assert surface(tmp_path) == (HERE / "public_surface.txt").read_text().splitlines()
+
+
+def test_one_version_number():
+    assert f"<version>{ecfg_ros.__version__}</version>" in (HERE.parent / "package.xml").read_text()
+
+
+@pytest.mark.parametrize("folder", sorted((HERE / "stored").iterdir()), ids=lambda path: path.name)
+def test_what_a_release_stored_still_opens(folder):
+    stored = read_sections(folder / "identified.yaml")["**"]
+    loaded = load_parameters(str(folder / "identified.yaml"), pytest.fail).as_dict()
+    assert {name: loaded[name] for name in stored} == stored
+    names = ("commands.csv", "commands_bag", "replay.json")
+    table, bag, json = (load_expected(folder / name, None, pytest.fail) for name in names)
+    assert len(table.force_n) == 40
+    assert table.force_n.tolist() == bag.force_n.tolist() == json.force_n.tolist()
