@@ -49,22 +49,34 @@ class Program:
         self.length = len(self._steps) + len(outputs)
 
     @functools.cached_property
-    def batched(self) -> Kernel:
-        """`kernel(point, out, sources, targets, constants, *data)` on whole NumPy arrays."""
-        body = [f"{name} = point[sources[{i}]]" for name, i in self._loads]
-        body += self._arithmetic(":", "np.where({}, {}, {})")
-        body += [f"out[targets[{i}]] = {name}" for i, name in enumerate(self._outputs)]
-        return _compile(self._function(body))
+    def prepare(self) -> Callable[..., Kernel]:
+        """`prepare(out, sources, targets, constants, *data)` gives `kernel(point, out)`.
+
+        It works on whole NumPy arrays. What does not depend on the point is done by `prepare`,
+        and such outputs go only into its `out`.
+        """
+        varying = {name for name, _ in self._loads}
+        for (_, *arguments), name in self._steps.items():
+            if varying.intersection(arguments):
+                varying.add(name)
+        once: list[str] = []
+        each_time = [f"{name} = point[sources[{i}]]" for name, i in self._loads]
+        for name, line in self._arithmetic(":", "np.where({}, {}, {})"):
+            (each_time if name in varying else once).append(line)
+        for i, name in enumerate(self._outputs):
+            (each_time if name in varying else once).append(f"out[targets[{i}]] = {name}")
+        kernel = ["def kernel(point, out):", *_indented(each_time), "return kernel"]
+        return _compile(self._function("prepare", "out", once + kernel))
 
     def loop_source(self) -> str:
         """The same as a loop over factors, for Numba. `sources` and `targets` are index arrays."""
         body = [f"{name} = point[np.uintp(sources[{i}, k])]" for name, i in self._loads]
-        body += self._arithmetic("k", "({1} if {0} else {2})")
+        body += [line for _, line in self._arithmetic("k", "({1} if {0} else {2})")]
         body += [
             f"out[np.uintp(targets[{i}] + k)] = {name}" for i, name in enumerate(self._outputs)
         ]
-        lines = [f"    {line}" for line in body or ["pass"]]
-        return self._function(["for k in range(sources.shape[1]):", *lines])
+        loop = ["for k in range(sources.shape[1]):", *_indented(body)]
+        return self._function("kernel", "point, out", loop)
 
     def _name(self, value: Value) -> str:
         if isinstance(value, Expr):
@@ -73,12 +85,13 @@ class Program:
             return f"({value!r})"
         return self._constants.setdefault(value.hex(), f"constants[{len(self._constants)}]")
 
-    def _arithmetic(self, factor_index: str, where: str) -> list[str]:
+    def _arithmetic(self, factor_index: str, where: str) -> list[tuple[str, str]]:
+        """Each statement, after the name that it assigns."""
         lines = []
         for name, argument, index in self._data_loads:
             subscript = [factor_index] * self._data_per_factor[argument] + list(map(str, index))
             suffix = f"[{', '.join(subscript)}]" if subscript not in ([], [":"]) else ""
-            lines.append(f"{name} = data{argument}{suffix}")
+            lines.append((name, f"{name} = data{argument}{suffix}"))
         comparisons = set()
         for (op, *args), name in self._steps.items():
             # NumPy adds booleans as `or`, so they become numbers before any arithmetic.
@@ -87,23 +100,27 @@ class Program:
             if op.startswith(("less", "greater")):
                 comparisons.add(name)
             if op in _INFIX:
-                lines.append(f"{name} = {args[0]} {_INFIX[op]} {args[1]}")
+                lines.append((name, f"{name} = {args[0]} {_INFIX[op]} {args[1]}"))
             elif op == "negative":
-                lines.append(f"{name} = -{args[0]}")
+                lines.append((name, f"{name} = -{args[0]}"))
             else:
                 call = where.format(*args) if op == "where" else f"np.{op}({', '.join(args)})"
-                lines.append(f"{name} = {call}")
+                lines.append((name, f"{name} = {call}"))
         return lines
 
-    def _function(self, body: list[str]) -> str:
+    def _function(self, name: str, first: str, body: list[str]) -> str:
         data = "".join(f", data{i}" for i in range(len(self._data_per_factor)))
-        header = f"def kernel(point, out, sources, targets, constants{data}):"
-        return "\n    ".join([header, *body, "return"]) + "\n"
+        header = f"def {name}({first}, sources, targets, constants{data}):"
+        return "\n".join([header, *_indented(body), ""])
+
+
+def _indented(lines: list[str]) -> list[str]:
+    return [f"    {line}" for line in lines or ["pass"]]
 
 
 @functools.lru_cache(maxsize=256)
-def _compile(source: str) -> Kernel:
+def _compile(source: str) -> Callable[..., Kernel]:
     namespace: dict[str, Any] = {"np": np}
     exec(compile(source, "<factor>", "exec"), namespace)
-    kernel: Kernel = namespace["kernel"]
-    return kernel
+    prepare: Callable[..., Kernel] = namespace["prepare"]
+    return prepare

@@ -64,7 +64,8 @@ class Curvature:
         pairs, program = edge.curvature
         values = np.empty((len(pairs), batch.term._count))
         targets = range(len(pairs))
-        program.batched(at.point, values, wiring.sources, targets, program.constants, *batch.data)
+        kernel = program.prepare(values, wiring.sources, targets, program.constants, *batch.data)
+        kernel(at.point, values)
         blocks = np.zeros((batch.term._count, len(inputs), len(inputs)))
         for pair, value in zip(pairs, values, strict=True):
             i, j = map(inputs.index, pair)

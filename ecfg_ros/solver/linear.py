@@ -55,6 +55,11 @@ class System(NamedTuple):
         """LU with pivoting, since the matrix is indefinite and has a zero block."""
         pattern = self.pattern
         if pattern.is_banded:
+            space = pattern.range_space
+            if space is not None and self.diagonal is None and not np.count_nonzero(active):
+                found = self.kernels.factorise_range_space(space, self.entries, pattern.size)
+                if found is not None:
+                    return found
             return self.kernels.factorise_band(pattern, self.entries, active, self.diagonal)
         if pattern.is_bordered and pattern.core is not None:
             return self._factorise_bordered(pattern.core, active)

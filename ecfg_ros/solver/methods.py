@@ -69,10 +69,10 @@ def solve(
         constraint_tolerance = 1e-3 if method == "soft" else 1e-8
     limits = Limits(step_tolerance, constraint_tolerance, max_iterations, time_limit_s)
     _check_limits(limits)
-    problem = Problem(graph, choose_kernels(compiled))
-    run = Run(problem, limits, started_s)
     is_warm = warm_start is not None or initial_multipliers is not None
     with np.errstate(all="ignore"):
+        problem = Problem(graph, choose_kernels(compiled))
+        run = Run(problem, limits, started_s)
         at = first_point(problem, warm_start, initial_multipliers)
         run.candidates.append(at)
         try:

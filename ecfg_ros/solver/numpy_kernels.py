@@ -11,6 +11,7 @@ from scipy.linalg import lapack
 from .arrays import Floats, Mask
 from .codegen import Kernel, Program
 from .pattern import Pattern
+from .range_space import LEAST_BALANCE, RangeSpace
 from .structure import Structure, Wiring
 
 ROUNDING = 1e-13
@@ -32,9 +33,12 @@ def pivot_ratio(pivots: Floats) -> float:
 
 
 class NumpyKernels:
-    def bind(self, program: Program, wiring: Wiring, data: list[Any]) -> tuple[Kernel, Any]:
+    def bind(
+        self, program: Program, wiring: Wiring, data: list[Any], constant_outputs: Floats
+    ) -> tuple[Kernel, Any]:
         """A batch's kernel, and its arguments after the point and the output buffer."""
-        return program.batched, (wiring.sources, wiring.targets, program.constants, *data)
+        places = wiring.sources, wiring.targets
+        return program.prepare(constant_outputs, *places, program.constants, *data), ()
 
     def assemble(self, structure: Structure, out: Floats) -> tuple[Floats, Floats, float, float]:
         """The gradient, the violations, the largest, and the cost (NaN if any output is bad)."""
@@ -78,6 +82,36 @@ class NumpyKernels:
             return solution
 
         return Factorisation(solve, pivot_ratio(lu[2 * bandwidth]))
+
+    def factorise_range_space(
+        self, space: RangeSpace, entries: Floats, size: int
+    ) -> Factorisation | None:
+        """None unless the system is regular and well balanced."""
+        rows, columns, multipliers = space.slope_rows, space.slope_columns, space.multipliers
+        count, height = len(multipliers), space.bandwidth + 1
+        inverse = 0.5 / np.bincount(space.diagonal_places, entries[space.diagonal_entries], size)
+        slopes = entries[space.slopes]
+        reaches = slopes * inverse[columns]
+        products = reaches[space.left] * slopes[space.right]
+        band = np.bincount(space.scatter, products, height * count).reshape(count, height).T
+        root, failure = lapack.dpbtrf(band, lower=True, overwrite_ab=True)
+        ratio = min(pivot_ratio(root[0]) ** 2, pivot_ratio(reaches * slopes))
+        inverse[space.fixed] = inverse[space.first_multiplier :] = 0.0
+        if failure or not (ratio > LEAST_BALANCE and inverse[inverse.argmax()] < np.inf):
+            return None
+
+        def solve(right_side: Floats) -> Floats:
+            target = right_side[multipliers] - np.bincount(
+                rows, reaches * right_side[columns], count
+            )
+            pushes = lapack.dpbtrs(root, target, lower=True, overwrite_b=True)[0]
+            solution: Floats = -inverse * (
+                right_side + np.bincount(columns, slopes * pushes[rows], size)
+            )
+            solution[multipliers] = pushes
+            return solution
+
+        return Factorisation(solve, ratio)
 
     def revise_active_set(
         self,

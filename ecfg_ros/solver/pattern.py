@@ -9,6 +9,7 @@ import numpy as np
 
 from .arrays import Indices, Mask
 from .ordering import narrow_band_order
+from .range_space import RangeSpace, analyse_range_space
 
 _MAX_BANDWIDTH = 48  # beyond this, sparse LU is faster
 _MAX_BORDER = 64
@@ -95,6 +96,12 @@ class Pattern:
         if count == self.inequality_count:
             return self._layout_with_all_active
         return self._lay_out(active)
+
+    @cached_property
+    def range_space(self) -> RangeSpace | None:
+        entries = self.first_constraint_entry, self.first_inequality_entry
+        equalities = slice(self.first_hard, self.first_inequality)
+        return analyse_range_space(self.rows, self.columns, self.free, *entries, equalities)
 
     @cached_property
     def border_scatter(self) -> tuple[Indices, Indices]:

@@ -47,10 +47,11 @@ class Problem:
         self.edges = [edge_of(batch.term._trace, batch.kind) for batch in self.batches]
         self.structure = structure_of(graph, self.batches, self.edges)
         parts = zip(self.batches, self.edges, self.structure.wirings, strict=True)
-        self._calls = [kernels.bind(edge.program, wiring, b.data) for b, edge, wiring in parts]
+        self._constant_outputs = out = np.empty(self.structure.output_size)
+        self._calls = [kernels.bind(edge.program, wiring, b.data, out) for b, edge, wiring in parts]
 
     def outputs(self, point: Floats) -> Floats:
-        out = np.empty(self.structure.output_size)
+        out = self._constant_outputs.copy()
         for kernel, arguments in self._calls:
             kernel(point, out, *arguments)
         return out

@@ -4,6 +4,7 @@ import pytest
 from ecfg_ros.solver import Graph, factor, solve
 from ecfg_ros.solver.linear import System
 from ecfg_ros.solver.problem import Problem
+from ecfg_ros.solver.start import first_point
 from support.paper import DRAG, MASS, ROLLING, offset, paper_graph, random_reference
 
 
@@ -94,3 +95,35 @@ def test_solving_leaves_the_graph_unchanged_and_the_graph_owns_its_data():
     second = solve(graph)
     assert first.history == second.history
     np.testing.assert_array_equal(first[u], second[u])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_range_space_method_gives_the_same_step_as_lu(kernels, seed):
+    rng = np.random.default_rng(seed)
+    graph = Graph()
+    x, u = graph.variables("x", rng.normal(size=(30, 2))), graph.variables("u", rng.normal(size=29))
+    graph.fix(x[0])
+    graph.cost(offset(x, target=1.0), rng.uniform(0.5, 2, 30))
+    graph.cost(offset(u, target=0.0))
+    graph.cost(offset(u[::2], target=1.0))
+    motion = factor(lambda a, b, c: (b[0] - a[0] - np.exp(a[1] / 9), b[1] - a[1] - 2 * c))
+    graph.equality(motion(x[:-1], x[1:], u))
+    graph.equality(factor(lambda a, b: a + 2 * b)(u[3], u[3]))
+    graph.bound(u, -99.0, 99.0)
+    problem = Problem(graph, kernels)
+    structure, at = problem.structure, first_point(problem, None, 3.0)
+    with np.errstate(divide="ignore"):
+        short = kernels.factorise_range_space(structure.range_space, at.entries, structure.size)
+    lu = kernels.factorise_band(structure, at.entries, structure.no_inequalities, None)
+    np.testing.assert_allclose(short.solve(at.gradient), lu.solve(at.gradient), atol=1e-10)
+
+
+@pytest.mark.parametrize("weight", [0.0, 1e-20, 1e-12])
+def test_a_slight_weight_costs_no_accuracy(weight):
+    graph = Graph()
+    x = graph.variables("x", np.zeros(2))
+    graph.cost(offset(x, target=[5.0, 0.0]), [1.0, weight])
+    graph.equality(factor(lambda a, b: a + b - 1)(x[0], x[1]))
+    result = solve(graph)
+    assert result.iterations == 2
+    np.testing.assert_allclose(result[x], [5, -4], rtol=1e-11)

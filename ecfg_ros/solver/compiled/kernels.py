@@ -11,6 +11,7 @@ from ..arrays import Floats, Mask
 from ..codegen import Kernel, Program
 from ..numpy_kernels import ROUNDING, Factorisation, NumpyKernels
 from ..pattern import Pattern
+from ..range_space import LEAST_BALANCE, RangeSpace
 from ..structure import Structure, Wiring
 from . import loops
 from .cache import compile_functions
@@ -25,12 +26,14 @@ class CompiledKernels(NumpyKernels):
     def __init__(self) -> None:
         self._loops = compile_functions(inspect.getsource(loops), loops.SIGNATURES)
 
-    def bind(self, program: Program, wiring: Wiring, data: list[Any]) -> tuple[Kernel, Any]:
+    def bind(
+        self, program: Program, wiring: Wiring, data: list[Any], constant_outputs: Floats
+    ) -> tuple[Kernel, Any]:
         if program.compiled is None:
             worth = _ALWAYS_WORTH_OPERATIONS + _OPERATIONS_PER_FACTOR * wiring.inputs.shape[1]
             is_too_long = program.length > min(worth, _NEVER_WORTH_OPERATIONS)
             if is_too_long or any(each.ndim >= len(_DATA_TYPES) for each in data):
-                return super().bind(program, wiring, data)
+                return super().bind(program, wiring, data, constant_outputs)
             types = ["f8[::1]", "f8[::1]", "intp[:, ::1]", "intp[::1]", "f8[::1]"]
             signature = f"void({', '.join(types + [_DATA_TYPES[each.ndim] for each in data])})"
             program.compiled = compile_functions(
@@ -69,6 +72,23 @@ class CompiledKernels(NumpyKernels):
         def solve(right_side: Floats) -> Floats:
             solution = np.zeros(pattern.size)
             self._loops.solve(band, book, right_side, solution)
+            return solution
+
+        return Factorisation(solve, ratio)
+
+    def factorise_range_space(
+        self, space: RangeSpace, entries: Floats, size: int
+    ) -> Factorisation | None:
+        inverse, band = np.zeros(size), np.zeros((len(space.multipliers), space.bandwidth + 1))
+        ratio = self._loops.eliminate(entries, *space[:3], *space[4:8], inverse, band)
+        if not ratio > LEAST_BALANCE:
+            return None
+
+        def solve(right_side: Floats) -> Floats:
+            solution = np.empty(size)
+            self._loops.recover(
+                entries, *space[2:5], space.multipliers, inverse, band, right_side, solution
+            )
             return solution
 
         return Factorisation(solve, ratio)

@@ -18,6 +18,8 @@ SIGNATURES = {
     "multiply": f"void({_I}, {_I}, {_F}, {_F}, {_F})",
     "factorise": f"Tuple((f8[:, ::1], intp[:, ::1], f8))({_I}, {_I}, {_I}, {_F}, {_B}, {_F}, intp)",
     "solve": f"void(f8[:, ::1], intp[:, ::1], {_F}, {_F})",
+    "eliminate": f"f8({_F}, {_I}, {_I}, {_I}, {_I}, {_I}, {_I}, {_I}, {_F}, f8[:, ::1])",
+    "recover": f"void({_F}, {_I}, {_I}, {_I}, {_I}, {_F}, f8[:, ::1], {_F}, {_F})",
     "revise": f"intp({_I}, {_I}, {_F}, intp, {_F}, {_F}, {_F}, f8, {_B}, {_B})",
 }
 
@@ -128,6 +130,81 @@ def solve(band: Any, book: Any, right_side: Any, solution: Any) -> None:
             value -= band[_at(row), _at(width + j)] * x[_at(row + j)]
         x[_at(row)] = value = value * band[_at(row), _at(width)]
         solution[_at(book[_at(row), 0])] = value
+
+
+def eliminate(
+    entries: Any,
+    diagonal_entries: Any,
+    places: Any,
+    slopes: Any,
+    columns: Any,
+    left: Any,
+    right: Any,
+    scatter: Any,
+    inverse: Any,
+    band: Any,
+) -> float:
+    """Fills in H⁻¹, and LDLᵀ of ∇h H⁻¹ ∇hᵀ with D inverted. Returns how well balanced that is."""
+    for k in range(len(places)):
+        inverse[_at(places[k])] += entries[_at(diagonal_entries[k])]
+    for k in range(len(places)):
+        if not inverse[_at(places[k])] > 1e-300:
+            return 0.0
+    for k in range(len(inverse)):
+        inverse[k] = 0.5 / inverse[k] if inverse[k] else 0.0
+    flat, least, most = band.reshape(band.size), math.inf, 0.0
+    for k in range(len(scatter)):
+        i, j = _at(left[k]), _at(right[k])
+        product = entries[_at(slopes[i])] * inverse[_at(columns[i])] * entries[_at(slopes[j])]
+        flat[_at(scatter[k])] += product
+        if i == j:
+            least, most = min(least, product), max(most, product)
+    smallest, largest = math.inf, 0.0
+    for k in range(len(band)):
+        if not band[k, 0] > 0:
+            return 0.0
+        smallest, largest = min(smallest, band[k, 0]), max(largest, band[k, 0])
+        band[k, 0] = 1.0 / band[k, 0]
+        below = min(band.shape[1], len(band) - k)
+        for row in range(1, below):
+            share, column = band[k, _at(row)] * band[k, 0], row
+            while column < below:
+                band[_at(k + row), _at(column - row)] -= share * band[k, _at(column)]
+                column += 1
+            band[k, _at(row)] = share
+    return min(smallest / largest, least / most)
+
+
+def recover(
+    entries: Any,
+    slopes: Any,
+    rows: Any,
+    columns: Any,
+    multipliers: Any,
+    inverse: Any,
+    band: Any,
+    right_side: Any,
+    solution: Any,
+) -> None:
+    count = len(band)
+    x = np.empty(count)
+    for k in range(len(solution)):
+        solution[k] = -inverse[k] * right_side[k]
+    for k in range(count):
+        x[k] = right_side[_at(multipliers[k])]
+    for k in range(len(slopes)):
+        x[_at(rows[k])] += entries[_at(slopes[k])] * solution[_at(columns[k])]
+    for k in range(count):
+        for i in range(1, min(band.shape[1], count - k)):
+            x[_at(k + i)] -= band[k, _at(i)] * x[k]
+    for row in range(count - 1, -1, -1):
+        value = x[_at(row)] * band[_at(row), 0]
+        for i in range(min(band.shape[1], count - row) - 1, 0, -1):
+            value -= band[_at(row), _at(i)] * x[_at(row + i)]
+        solution[_at(multipliers[_at(row)])] = x[_at(row)] = value
+    for k in range(len(slopes)):
+        column = _at(columns[k])
+        solution[column] -= inverse[column] * entries[_at(slopes[k])] * x[_at(rows[k])]
 
 
 def revise(
