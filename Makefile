@@ -43,6 +43,7 @@ bench: export OPENBLAS_NUM_THREADS := 1
 bench: $(VENV)/test.stamp
 	@$(INSTALL) gtsam || echo "GTSAM has no wheel for this Python, and is left out."
 	$(BIN)/python benchmarks/peers.py "$$CYCLE"
+	$(BIN)/python benchmarks/phases.py "$$CYCLE"
 	$(BIN)/python benchmarks/inequalities.py
 	$(BIN)/python benchmarks/controller.py "$$CYCLE"
 	$(BIN)/python benchmarks/tracking.py "$$CYCLE"

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import casadi
 import numpy as np
 
-from ecfg_ros.solver import Graph, factor, solve
+from ecfg_ros.solver import Graph, Variables, factor, solve
 
 MASS, DRAG, ROLLING = 1639.0408163265306, 0.421022, 1537 * 9.81 * 0.00708572690577572
 SPEED_WEIGHT, FORCE_WEIGHT = 1000.0, 7e-4
@@ -22,21 +22,25 @@ def dynamics(v, v_next, force, *, dt, mass, drag, rolling):
     return v_next - v - dt / mass * (force - drag * v**2 - rolling)
 
 
+def build_graph(reference: np.ndarray, limit: float | None) -> tuple[Graph, Variables]:
+    steps, graph = len(reference) - 1, Graph()
+    v = graph.variables("speed", np.zeros(steps + 1))
+    u = graph.variables("force", np.zeros(steps))
+    graph.fix(v[0])
+    graph.cost(offset(v[1:], target=reference[1:]), weight=SPEED_WEIGHT)
+    graph.cost(offset(u, target=0.0), weight=FORCE_WEIGHT)
+    graph.equality(dynamics(v[:-1], v[1:], u, dt=1.0, mass=MASS, drag=DRAG, rolling=ROLLING))
+    if limit:
+        graph.bound(u, -limit, limit)
+    return graph, u
+
+
 def ours(reference: np.ndarray, limit: float | None, compiled: bool) -> Solve:
     """Builds the graph each time, as the node does, and uses the default options."""
-    steps = len(reference) - 1
 
     def run() -> np.ndarray:
-        graph = Graph()
-        v = graph.variables("speed", np.zeros(steps + 1))
-        u = graph.variables("force", np.zeros(steps))
-        graph.fix(v[0])
-        graph.cost(offset(v[1:], target=reference[1:]), weight=SPEED_WEIGHT)
-        graph.cost(offset(u, target=0.0), weight=FORCE_WEIGHT)
-        graph.equality(dynamics(v[:-1], v[1:], u, dt=1.0, mass=MASS, drag=DRAG, rolling=ROLLING))
-        if limit:
-            graph.bound(u, -limit, limit)
-        return solve(graph, compiled=compiled)[u]
+        graph, force = build_graph(reference, limit)
+        return solve(graph, compiled=compiled)[force]
 
     return run
 
