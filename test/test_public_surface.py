@@ -1,5 +1,6 @@
 """What users rely on. Lines may be added to public_surface.txt, but never changed or removed."""
 
+import ast
 import dataclasses
 import enum
 import inspect
@@ -51,6 +52,21 @@ def python_names():
                     yield f"{label}.{key}" + (arguments(member) if callable(member) else "")
 
 
+def result_attributes():
+    graph = solver.Graph()
+    graph.cost(solver.factor(lambda x: x - 1)(graph.variables("x", 0.0)))
+    return (f"ecfg_ros.solver.Result.{key}" for key in vars(solver.solve(graph)) if key[0] != "_")
+
+
+def launch_arguments():
+    """Read from the source, since `launch` is only there with a full ROS."""
+    for path in (HERE.parent / "ecfg_ros/nodes/launching.py", *HERE.parent.glob("launch/*.py")):
+        for statement in ast.parse(path.read_text()).body:
+            if ast.unparse(statement).startswith(("ARGUMENTS =", "_COMMON:")):
+                label = path.name if path.parent.name == "launch" else "any"
+                yield from (f"launch {label} {key.value}" for key in statement.value.keys if key)
+
+
 def ros_names():
     for topic, kind in input_topics(control.Parameters()).items():
         yield f"input {topic} {kind}"
@@ -82,7 +98,8 @@ def command_names(folder):
 
 
 def surface(folder):
-    return sorted({*python_names(), *ros_names(), *command_names(folder)})
+    names = {*python_names(), *result_attributes(), *ros_names(), *launch_arguments()}
+    return sorted({*names, *command_names(folder)})
 
 
 def test_the_public_surface(tmp_path):

@@ -43,6 +43,7 @@ class Controller:
 
     @property
     def parameters(self) -> Parameters:
+        """Those in force; `configure` changes them."""
         return self._parameters
 
     def reset(self) -> None:

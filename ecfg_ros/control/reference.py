@@ -31,11 +31,14 @@ class Reference:
 
     @classmethod
     def constant(cls, speed_mps: float) -> Reference:
+        """One speed for all time."""
         return cls([0.0], [speed_mps])
 
     @classmethod
     def profile(cls, start_s: float, step_s: float, speeds_mps: Any) -> Reference:
+        """Evenly spaced speeds, the first at `start_s`."""
         return cls(start_s + step_s * np.arange(len(speeds_mps)), speeds_mps)
 
     def at(self, times_s: Any) -> Any:
+        """The speed at a time, or at each of an array of times."""
         return np.interp(times_s, self._times_s, self._speeds_mps)

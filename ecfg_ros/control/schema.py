@@ -87,9 +87,11 @@ class Settings:
     @classmethod
     @functools.cache
     def specs(cls) -> Mapping[str, Spec]:
+        """Each parameter's default, description, unit and range, by its dotted name."""
         return _specs(cls)
 
     def as_dict(self) -> dict[str, Any]:
+        """Each value by its dotted name, such as `vehicle.mass`."""
         return {name: functools.reduce(getattr, name.split("."), self) for name in self.specs()}
 
     def updated(self: S, changes: Mapping[str, Any]) -> S:
