@@ -27,7 +27,7 @@ runs_with_ros() {
 
 python=${PYTHON:-python3}
 environment builder "$python" build
-builder/bin/python -m build --outdir dist src/ecfg_ros >build.log
+builder/bin/python -m build --outdir dist src/ecfg_ros >build.log 2>&1
 
 environment wheel "$python" dist/*.whl
 runs_without_ros wheel/bin/ecfg
@@ -38,7 +38,7 @@ wheel/bin/python src/ecfg_ros/examples/first_problem.py
 environment archive "$python" "$(echo dist/*.tar.gz)[ros]"
 runs_with_ros archive/bin/ecfg
 
-environment from_git "$python" "ecfg_ros[ros,tools] @ git+file://$work/src/ecfg_ros"
+environment from_git "$python" "ecfg_ros[ros,tools] @ git+file://localhost$work/src/ecfg_ros"
 runs_with_ros from_git/bin/ecfg
 
 # With the package itself removed, that environment stands in for an installed ROS.
