@@ -136,7 +136,7 @@ class Tracer:
         )
 
 
-class TracerArray(np.ndarray[Any, Any]):
+class TracerArray(np.ndarray):
     """A vector or matrix of tracers."""
 
     __array_ufunc__ = _array_ufunc
