@@ -38,7 +38,7 @@ setup(
         "ros": ros_wheels("jazzy"),
         "ros-kilted": ros_wheels("kilted"),
         # The bag reader uses rosbags' storage classes, which may move between minor versions.
-        "tools": ["matplotlib>=3.6", "openpyxl>=3.0", "rosbags>=0.11,<0.12"],
+        "tools": ["matplotlib>=3.5", "openpyxl>=3.0", "rosbags>=0.11,<0.12"],
         "fast": ["numba>=0.59"],
         "dev": [
             "casadi>=3.6",
