@@ -48,6 +48,13 @@ def plot_line(axes: Any, time_s: Any, values: Any, *style: str, **options: Any) 
     axes.plot(time_s, values, *style, linewidth=1.2, **options)
 
 
+def _stacked_axes(*heights: float) -> tuple[Any, Any]:
+    figure = new_figure(10, 6.5)
+    return figure, figure.subplots(
+        len(heights), sharex=True, gridspec_kw={"height_ratios": heights}
+    )
+
+
 def plot_drive(
     drive: Drive, limits: Limits, title: str, path: Path, speed_label: str = "vehicle"
 ) -> None:
@@ -58,7 +65,7 @@ def plot_drive(
     time_s = drive.time_s
     plot_line(speed, time_s, drive.speed_mps, label=speed_label)
     plot_line(speed, time_s, drive.reference_mps, "k--", label="reference")
-    if np.nanmax(np.abs(drive.reference_mps), initial=0.0) > 0.8 * limits.speed_max:
+    if (np.abs(drive.reference_mps) > 0.8 * limits.speed_max).any():
         speed.axhline(limits.speed_max, color="tab:red", linestyle=":", label="limit")
     plot_line(error, time_s, drive.speed_mps - drive.reference_mps)
     plot_line(force, time_s, drive.force_n, label="command")
