@@ -49,12 +49,18 @@ from_git/bin/python -m pip uninstall --quiet --yes ecfg_ros
 from_git/bin/colcon build --base-paths src >colcon.log 2>&1
 (set +u && . install/setup.bash && runs_with_ros install/ecfg_ros/lib/ecfg_ros/ecfg)
 
-tests() { "$1/bin/python" -m pytest -q -n 2 -p no:cacheprovider "${@:2}"; }
-suite=src/ecfg_ros/test
+# The whole suite but for the colcon build, which is done above.
+tests() {
+    "$1/bin/python" -m pytest src/ecfg_ros/test --deselect test/nodes/test_colcon.py \
+        -q -rfE -n 2 --dist worksteal --disable-warnings -p no:cacheprovider
+}
+wheel=$(echo dist/*.whl)
 
-environment humble "${PYTHON310:-python3.10}" dist/*.whl numpy==1.21.5 scipy==1.8.0 casadi pytest pytest-xdist
-tests humble $suite/solver $suite/control $suite/simulation
+# Humble has no wheels, so Jazzy's rclpy runs on Humble's libraries.
+environment humble "${PYTHON310:-python3.10}" "${wheel}[ros,tools]" \
+    numpy==1.21.5 scipy==1.8.0 matplotlib==3.5.1 casadi pytest pytest-xdist
+tests humble
 
-environment newest "${PYTHON_NEWEST:-$python}" "$(echo dist/*.whl)[ros-kilted,tools]" casadi pytest pytest-xdist
-tests newest $suite/solver $suite/control $suite/simulation $suite/nodes
+environment newest "${PYTHON_NEWEST:-$python}" "${wheel}[ros-kilted,tools,fast]" casadi pytest pytest-xdist
+tests newest
 echo "Every way of installing works."
