@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -32,6 +33,17 @@ def pivot_ratio(pivots: Floats) -> float:
     return float(sizes[sizes.argmin()] / largest) if largest > 0 else 0.0
 
 
+def _factorise_definite(band: Any) -> tuple[Callable[[Floats], Any], float]:
+    """Cholesky on a lower band: its solver, and the pivot ratio or 0 if it is not definite."""
+    if len(band) == 2:  # any chain of scalar constraints; LAPACK's own routine is twice as fast
+        pivots, shares, failure = lapack.dpttrf(band[0], band[1, :-1])
+        ratio = 0.0 if failure else pivot_ratio(pivots)
+        return lambda target: lapack.dpttrs(pivots, shares, target)[0], ratio
+    root, failure = lapack.dpbtrf(band, lower=True, overwrite_ab=True)
+    ratio = 0.0 if failure else pivot_ratio(root[0]) ** 2
+    return lambda target: lapack.dpbtrs(root, target, lower=True)[0], ratio
+
+
 class NumpyKernels:
     def bind(
         self, program: Program, wiring: Wiring, data: list[Any], constant_outputs: Floats
@@ -50,7 +62,7 @@ class NumpyKernels:
         values = gradient[structure.variable_count :]
         violations = np.maximum(values, values * structure.mirror)
         largest = float(violations[violations.argmax()]) if len(violations) else 0.0
-        finite = np.count_nonzero(np.isfinite(out)) == len(out)
+        finite = math.isfinite(out.dot(out)) or np.isfinite(out).all()  # the first is quicker
         cost = float(np.add.reduce(out[structure.first_cost :])) if finite else np.nan
         return gradient, violations, largest, cost
 
@@ -94,17 +106,17 @@ class NumpyKernels:
         reaches = slopes * inverse[columns]
         products = reaches[space.left] * slopes[space.right]
         band = np.bincount(space.scatter, products, height * count).reshape(count, height).T
-        root, failure = lapack.dpbtrf(band, lower=True, overwrite_ab=True)
-        ratio = min(pivot_ratio(root[0]) ** 2, pivot_ratio(reaches * slopes))
+        solve_band, band_ratio = _factorise_definite(band)
+        ratio = min(band_ratio, pivot_ratio(reaches * slopes))
         inverse[space.fixed] = inverse[space.first_multiplier :] = 0.0
-        if failure or not (ratio > LEAST_BALANCE and inverse[inverse.argmax()] < np.inf):
+        if not (ratio > LEAST_BALANCE and inverse[inverse.argmax()] < np.inf):
             return None
 
         def solve(right_side: Floats) -> Floats:
             target = right_side[multipliers] - np.bincount(
                 rows, reaches * right_side[columns], count
             )
-            pushes = lapack.dpbtrs(root, target, lower=True, overwrite_b=True)[0]
+            pushes = solve_band(target)
             solution: Floats = -inverse * (
                 right_side + np.bincount(columns, slopes * pushes[rows], size)
             )

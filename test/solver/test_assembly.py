@@ -110,7 +110,22 @@ def test_the_range_space_method_gives_the_same_step_as_lu(kernels, seed):
     graph.equality(motion(x[:-1], x[1:], u))
     graph.equality(factor(lambda a, b: a + 2 * b)(u[3], u[3]))
     graph.bound(u, -99.0, 99.0)
+    assert_range_space_equals_lu(Problem(graph, kernels))
+
+
+@pytest.mark.parametrize("count", [1, 2, 40])
+def test_so_it_does_on_a_chain_of_scalars(kernels, count):
+    graph = Graph()
+    x = graph.variables("x", np.random.default_rng(count).normal(size=count + 1))
+    graph.cost(offset(x, target=1.0), np.arange(1.0, count + 2))
+    graph.equality(factor(lambda a, b: b - np.exp(a / 3))(x[:-1], x[1:]))
     problem = Problem(graph, kernels)
+    assert problem.structure.range_space.bandwidth == min(count - 1, 1)
+    assert_range_space_equals_lu(problem)
+
+
+def assert_range_space_equals_lu(problem):
+    kernels = problem.kernels
     structure, at = problem.structure, first_point(problem, None, 3.0)
     with np.errstate(divide="ignore"):
         short = kernels.factorise_range_space(structure.range_space, at.entries, structure.size)
