@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import dataclasses
 import math
 from collections.abc import Callable
 
@@ -49,7 +48,7 @@ def add_bag_topics(parser: argparse.ArgumentParser) -> None:
 
 
 def hints_of(arguments: argparse.Namespace) -> Hints:
-    return Hints(**{f.name: getattr(arguments, f.name, None) for f in dataclasses.fields(Hints)})
+    return Hints.found_in(arguments)
 
 
 def number_from(low: float, high: float = math.inf) -> Callable[[str], float]:

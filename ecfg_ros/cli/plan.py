@@ -16,7 +16,7 @@ from ..offline.whole_cycle import plan_cycle
 from ..simulation.drive import Drive
 from .arguments import add_config, add_cycle, hints_of
 from .console import ticking, warn
-from .report import Report
+from .report import Report, speed_error_line
 
 FILES = ("plan.csv", "plan.png")
 
@@ -42,7 +42,7 @@ def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
     lines = [
         f"{len(plan.force_n)} steps in {elapsed_s:.2f} s: {result.message}",
         f"Cost {result.cost:.4f}; force from {force.min():.1f} to {force.max():.1f} N",
-        f"Speed error: {drive.rms_error_mps:.3f} m/s RMS, {drive.max_error_mps:.3f} m/s at most",
+        speed_error_line(drive),
     ]
     values = {
         "converged": result.converged,

@@ -19,6 +19,7 @@ from ..offline.parameter_files import load_parameters
 from ..offline.plots import plot_drive
 from ..offline.replay import Replayed, Sources, replay
 from ..simulation.cycles import Cycle
+from ..simulation.drive import Drive
 from .arguments import add_bag_topics, add_config, add_table_options, hints_of, number_from
 from .console import progress_bar, warn
 from .report import Report
@@ -76,7 +77,8 @@ def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
             done = replay(bag, sources, parameters, listen)
     for topic, count in done.dropped.items():
         warn(f"dropped {count} unusable messages on {topic.name}")
-    report, drive = _report(sources, done), done.log.drive()
+    drive = done.log.drive()
+    report = _report(sources, done, drive)
     if folder:
         write_table(folder / FILES[0], drive.columns())
         title = f"{arguments.bag.resolve().name} (open loop)"
@@ -114,8 +116,7 @@ def _cycle(arguments: argparse.Namespace) -> Cycle:
     return Cycle("constant", np.zeros(1), np.array([speed]))
 
 
-def _report(sources: Sources, done: Replayed) -> Report:
-    drive = done.log.drive()
+def _report(sources: Sources, done: Replayed, drive: Drive) -> Report:
     shares = {str(state): float(np.mean(drive.state == state.value)) for state in State}
     disturbance = (
         f"The disturbance is estimated from the commands on {sources.force.name}."

@@ -45,11 +45,15 @@ def table(rows: Sequence[Mapping[str, Any]], columns: Mapping[str, tuple[str, st
     ]
 
 
+def speed_error_line(drive: Drive) -> str:
+    return f"Speed error: {drive.rms_error_mps:.3f} m/s RMS, {drive.max_error_mps:.3f} m/s at most"
+
+
 def drive_report(drive: Drive) -> Report:
     solved_ms = 1e3 * drive.solve_time_s[drive.solve_time_s > 0]
     median_ms, worst_ms = np.percentile(solved_ms, [50, 99]) if len(solved_ms) else (0.0, 0.0)
     lines = [
-        f"Speed error: {drive.rms_error_mps:.3f} m/s RMS, {drive.max_error_mps:.3f} m/s at most",
+        speed_error_line(drive),
         f"Solve time: {median_ms:.2f} ms median, {worst_ms:.2f} ms at the 99th percentile",
     ]
     values = {

@@ -17,6 +17,7 @@ from .standstill import Standstill
 from .stopping import Hold, stopping_force_n
 from .tracker import SolveReport, Tracker
 
+REFERENCE_TIMED_OUT = "the reference timed out"
 MAX_SLOPE_RAD = 0.8
 MAX_LATENCY_S = 0.2  # a stamp further than this from the arrival is from another clock
 _ZERO_REFERENCE_MPS = 1e-3
@@ -185,7 +186,7 @@ class Controller:
         if self._blind_target_mps is not None:
             return "odometry timed out"
         if 0 < self._parameters.timeouts.reference < time_s - self._reference_arrival_s:
-            return "the reference timed out"
+            return REFERENCE_TIMED_OUT
         return ""
 
     def _is_asked_to_stand(self, time_s: float) -> bool:
@@ -224,7 +225,9 @@ class Controller:
 
     def _stopping_force_n(self, estimator: Estimator, time_s: float) -> float:
         target_mps = self._blind_target_mps or 0.0
-        return stopping_force_n(self._parameters, estimator, self._commands, time_s, target_mps)
+        return stopping_force_n(
+            self._parameters, self._model, estimator, self._commands, time_s, target_mps
+        )
 
     def _situation(self, estimator: Estimator, reference: Reference, time_s: float) -> Situation:
         limits, start_s = self._parameters.limits, time_s + self._commands.delay_s

@@ -48,6 +48,11 @@ def slope_rad(orientation: Any) -> float:
     return math.asin(min(max(2 * (x * z - w * y) / size, -1.0), 1.0))
 
 
+def quaternion_on_slope(slope: float) -> tuple[float, float, float, float]:
+    """The x, y, z and w that `slope_rad` reads as this slope. Nose-up is a negative pitch."""
+    return 0.0, -math.sin(slope / 2), 0.0, math.cos(slope / 2)
+
+
 def feed(
     controller: Controller, kind: str, message: Any, time_s: float, stamp_offset_s: float = 0.0
 ) -> None:

@@ -15,13 +15,14 @@ _TAPER_PER_S = 2.5
 
 def stopping_force_n(
     parameters: Parameters,
+    model: VehicleModel,
     estimator: Estimator,
     history: CommandHistory,
     time_s: float,
     target_mps: float = 0.0,
 ) -> float:
     """A steady deceleration that tapers off, gently enough for the force's rate limit."""
-    model, deceleration = VehicleModel(parameters), parameters.stop.deceleration
+    deceleration = parameters.stop.deceleration
     speed_mps = estimator.predict(time_s + history.delay_s, history)
     balance = model.resistance(speed_mps, estimator.slope_rad) - estimator.disturbance
     acceleration = history.lagged_force_n(time_s) / model.inertia_kg - balance

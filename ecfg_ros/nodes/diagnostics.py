@@ -9,6 +9,7 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
 from ..control import Command, State
+from ..control.controller import REFERENCE_TIMED_OUT
 from . import qos
 
 _PUBLISH_PERIOD_S = 0.5
@@ -77,7 +78,7 @@ class Reporter:
     def _verdict(self, command: Command) -> tuple[Any, str]:
         if command.fault:
             # Planners such as Nav2 simply fall silent at their goal.
-            is_routine = command.state is State.HOLDING and "reference" in command.fault[:15]
+            is_routine = command.state is State.HOLDING and command.fault == REFERENCE_TIMED_OUT
             return _WARN if is_routine else _ERROR, f"{command.state}: {command.fault}"
         if time.monotonic() < self._warning_ends_s:
             return _WARN, f"{command.state}: {self._warning}"

@@ -19,7 +19,7 @@ class ReferenceNode(Node):
     def __init__(self) -> None:
         super().__init__("cycle_player", **NODE_OPTIONS)
         self._settings = settings = declare_settings(self, PlayerSettings())
-        hints = Hints(**{key: getattr(settings, key, None) for key in vars(Hints())})
+        hints = Hints.found_in(settings)
         self._cycle = load_cycle(settings.cycle, hints, self.get_logger().warning)
         step_s = settings.reference.profile_step
         self._offsets_s = step_s * np.arange(math.ceil(settings.preview / step_s) + 1)

@@ -14,6 +14,7 @@ from rclpy.time import Time
 from rosgraph_msgs.msg import Clock as ClockMessage
 from std_msgs.msg import Bool, Float64
 
+from ..control.messages import quaternion_on_slope
 from ..simulation.vehicle import Physics, SimulatedVehicle
 from . import qos
 from .schemas import SimulatorSettings
@@ -106,9 +107,8 @@ class SimulatorNode(Node):
         message = Odometry(child_frame_id="base_link")
         message.header.stamp, message.header.frame_id = stamp, "odom"
         message.pose.pose.position.x = self._vehicle.position_m
-        # Nose-up is a negative pitch.
-        message.pose.pose.orientation.y = -math.sin(slope_rad / 2)
-        message.pose.pose.orientation.w = math.cos(slope_rad / 2)
+        pitch = message.pose.pose.orientation
+        pitch.x, pitch.y, pitch.z, pitch.w = quaternion_on_slope(slope_rad)
         message.twist.twist.linear.x = speed_mps
         self._odometry.publish(message)
 

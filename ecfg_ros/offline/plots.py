@@ -58,10 +58,7 @@ def _stacked_axes(*heights: float) -> tuple[Any, Any]:
 def plot_drive(
     drive: Drive, limits: Limits, title: str, path: Path, speed_label: str = "vehicle"
 ) -> None:
-    figure = new_figure(10, 6.5)
-    speed, error, force = figure.subplots(
-        3, sharex=True, gridspec_kw={"height_ratios": (3, 1.3, 2.5)}
-    )
+    figure, (speed, error, force) = _stacked_axes(3, 1.3, 2.5)
     time_s = drive.time_s
     plot_line(speed, time_s, drive.speed_mps, label=speed_label)
     plot_line(speed, time_s, drive.reference_mps, "k--", label="reference")
@@ -106,10 +103,7 @@ def _draw_force_limits(axes: Any, drive: Drive, limits: Limits) -> None:
 
 
 def plot_fit(recording: Recording, fit: Fit, title: str, path: Path) -> None:
-    figure = new_figure(10, 6.5)
-    speed, error, force = figure.subplots(
-        3, sharex=True, gridspec_kw={"height_ratios": (3, 1.5, 2)}
-    )
+    figure, (speed, error, force) = _stacked_axes(3, 1.5, 2)
     used = fit.stretches
     breaks = np.flatnonzero(np.diff(used.number)) + 1
     time_s, measured, modelled = (

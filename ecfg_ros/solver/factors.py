@@ -42,7 +42,7 @@ class Factor:
 
     def __call__(self, /, *variables: Variables, **data: Any) -> Term:
         count, shapes = self._count_factors(variables)
-        values = data  # Python made this dictionary for this call alone
+        values = {}
         for key, value in data.items():
             values[key] = finite_numbers(value, key, self._name)
         if count != 1 or not all(each._single for each in variables):

@@ -27,7 +27,7 @@ def first_point(
         pass
     elif isinstance(multipliers, Result):
         _copy_multipliers(problem, multipliers, point)
-    elif isinstance(multipliers, dict | Mapping):
+    elif isinstance(multipliers, Mapping):
         _set_multipliers(problem, multipliers, point)
     else:
         value = finite_numbers(multipliers, "the value", "initial_multipliers")

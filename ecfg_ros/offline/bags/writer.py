@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -28,8 +27,7 @@ class BagWriter:
     def write_exchange(self, exchange: Exchange) -> None:
         make, time_ns = self._make, exchange.time_ns
         stamp = make("builtin_interfaces/msg/Time", *divmod(time_ns, 10**9))
-        # Nose-up is a negative pitch.
-        pitch = 0.0, -math.sin(exchange.slope_rad / 2), 0.0, math.cos(exchange.slope_rad / 2)
+        pitch = messages.quaternion_on_slope(exchange.slope_rad)
         place = make("geometry_msgs/msg/Point", exchange.position_m, 0.0, 0.0)
         pose = make("geometry_msgs/msg/Pose", place, make("geometry_msgs/msg/Quaternion", *pitch))
         vectors = (

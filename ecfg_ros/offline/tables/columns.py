@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from ...control.estimator import MAX_SPEED_MPS
 from ...solver.arrays import Floats, Mask
 from ..errors import UserError
 from .cells import decimal_mark, is_time, is_value, number, seconds
@@ -18,7 +19,6 @@ from .layout import Layout, find_layout
 from .sources import read_rows
 
 MAX_DURATION_S = 30 * 86400
-_MAX_SPEED_MPS = 200.0
 _MAX_GRADE = 1.0
 _MAX_UNMARKED_GRADE = 0.35  # about the steepest street; beyond it, percent is as likely
 _NOT_MEASURED = re.compile(r"ref|target|cmd|command|desired|set", re.I)
@@ -43,6 +43,11 @@ class Hints:
     force_column: str | None = None
     force_unit: str | None = None
     sheet: str | None = None
+
+    @classmethod
+    def found_in(cls, options: object) -> Hints:
+        """From the attributes of the same names: a command's arguments, or a node's settings."""
+        return cls(**{each.name: getattr(options, each.name, None) for each in fields(cls)})
 
 
 class Series(NamedTuple):
@@ -88,7 +93,7 @@ class _Reader:
         speed_unit = self._unit(SPEED)
         self._collect(SPEED)
         speed = self._numbers(SPEED) * SPEED.units[speed_unit][1]
-        self._check(SPEED, np.abs(speed) <= _MAX_SPEED_MPS, f"is too fast in {speed_unit}", "unit")
+        self._check(SPEED, np.abs(speed) <= MAX_SPEED_MPS, f"is too fast in {speed_unit}", "unit")
         grade = self._grade() if "grade" in self._columns else None
         if not self._with_force:
             return Series(self._time_s(), speed, grade, None, None)
