@@ -30,7 +30,7 @@ class ControllerNode(LifecycleNode):
         super().__init__("velocity_controller", **NODE_OPTIONS)
         parameters = declare_settings(self, Parameters(), live=True)
         if will_compile(parameters):
-            self.get_logger().info("loading compiled kernels; the first start takes 10 to 20 s")
+            self.get_logger().info("loading compiled kernels; the first start takes some seconds")
         warm_up(parameters)
         self._controller = Controller(parameters)
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
