@@ -5,8 +5,8 @@ from unittest import mock
 
 import numpy as np
 
-from ecfg_ros.offline.paper_experiments import paper_graph
-from ecfg_ros.offline.parameter_files import load_parameters
+from ecfg_ros.analysis.paper_experiments import paper_graph
+from ecfg_ros.files.parameter_files import load_parameters
 from ecfg_ros.simulation.cycles import built_in_cycle
 from ecfg_ros.solver import Graph, Result, solve, steps
 

@@ -14,8 +14,8 @@ import tracemalloc
 import numpy as np
 from contestants import Solve, ours, through_casadi, through_gtsam
 
-from ecfg_ros.offline.cycle_files import load_cycle
-from ecfg_ros.offline.tables import Hints
+from ecfg_ros.files.cycle_files import load_cycle
+from ecfg_ros.files.tables import Hints
 
 HORIZONS = (5, 20, 100, 385, 3850)
 NAMES = ("NumPy", "compiled", "Fatrop", "IPOPT", "GTSAM")

@@ -10,11 +10,11 @@ import timeit
 import numpy as np
 from contestants import build_graph, ours
 
-from ecfg_ros.offline.cycle_files import load_cycle
-from ecfg_ros.offline.tables import Hints
+from ecfg_ros.files.cycle_files import load_cycle
+from ecfg_ros.files.tables import Hints
 from ecfg_ros.solver import solve
-from ecfg_ros.solver.linear import System
-from ecfg_ros.solver.problem import Problem
+from ecfg_ros.solver.systems.linear import System
+from ecfg_ros.solver.systems.problem import Problem
 
 ROUNDS, CALLS = 200, 10
 

@@ -13,8 +13,8 @@ from scipy.optimize import minimize
 
 from ecfg_ros.control import Parameters
 from ecfg_ros.control.model import VehicleModel
-from ecfg_ros.offline.cycle_files import load_cycle
-from ecfg_ros.offline.tables import Hints
+from ecfg_ros.files.cycle_files import load_cycle
+from ecfg_ros.files.tables import Hints
 from ecfg_ros.simulation.closed_loop import simulate
 from ecfg_ros.simulation.cycles import Cycle
 from ecfg_ros.simulation.vehicle import Physics, SimulatedVehicle

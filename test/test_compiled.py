@@ -8,12 +8,13 @@ import pytest
 
 from ecfg_ros.control import Parameters
 from ecfg_ros.control.warm_up import warm_up
-from ecfg_ros.solver import kernel_choice, solve
+from ecfg_ros.solver import solve
+from ecfg_ros.solver.systems import kernel_choice
 from support.paper import paper_graph, random_reference
 from support.rig import Rig
 
 pytest.importorskip("numba")
-from ecfg_ros.solver.compiled import cache
+from ecfg_ros.solver.systems.compiled import cache
 
 
 @pytest.fixture
@@ -68,7 +69,7 @@ def test_both_kinds_of_kernel_take_the_same_steps():
 
 
 def test_without_numba_numpy_serves_unless_compiling_is_demanded(monkeypatch):
-    monkeypatch.setitem(sys.modules, "ecfg_ros.solver.compiled.kernels", None)
+    monkeypatch.setitem(sys.modules, "ecfg_ros.solver.systems.compiled.kernels", None)
     monkeypatch.setattr(
         kernel_choice, "_compiled_kernels", kernel_choice._compiled_kernels.__wrapped__
     )
@@ -81,8 +82,9 @@ def test_without_numba_numpy_serves_unless_compiling_is_demanded(monkeypatch):
 @pytest.mark.skipif("ECFG_ROS_COMPILED" in os.environ, reason="compiling may be switched off")
 def test_nothing_is_compiled_in_a_cycle_whatever_the_parameters_become(monkeypatch):
     from ecfg_ros.control import horizon_estimate, model, planner
-    from ecfg_ros.solver import Factor, graph
-    from ecfg_ros.solver.compiled import kernels
+    from ecfg_ros.solver import Factor
+    from ecfg_ros.solver.graphs import graph
+    from ecfg_ros.solver.systems.compiled import kernels
 
     for module in (horizon_estimate, model, planner, graph):  # forget what other tests traced
         for each in vars(module).values():

@@ -6,8 +6,8 @@ import argparse
 import math
 from collections.abc import Callable
 
-from ..offline.tables import Hints
-from ..offline.tables.headings import FORCE, GRADE, SPEED, TIME
+from ..files.tables import Hints
+from ..files.tables.headings import FORCE, GRADE, SPEED, TIME
 from ..simulation.cycles import BUILT_IN
 
 CYCLE_HELP = f"a table of speed against time, or one of: {', '.join(BUILT_IN)}"

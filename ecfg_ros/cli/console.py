@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from ..offline.errors import one_line
+from ..files.errors import one_line
 
 _BAR_WIDTH = 30
 

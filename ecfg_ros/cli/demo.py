@@ -11,10 +11,10 @@ import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from ..offline.cycle_files import load_cycle
-from ..offline.errors import UserError
-from ..offline.parameter_files import find_parameter_file, load_parameters
-from ..offline.plots import plot_drive
+from ..analysis.plots import plot_drive
+from ..files.cycle_files import load_cycle
+from ..files.errors import UserError
+from ..files.parameter_files import find_parameter_file, load_parameters
 from ..simulation.closed_loop import simulate
 from ..simulation.cycles import Cycle
 from ..simulation.drive import Drive

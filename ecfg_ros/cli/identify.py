@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ..offline.bags.files import is_bag
-from ..offline.bags.reader import open_bag
-from ..offline.identification.findings import Finding, findings_of
-from ..offline.identification.fit import fit_drive
-from ..offline.identification.recording import from_bag, from_table
-from ..offline.identification.stretches import find_stretches
-from ..offline.parameter_files import load_parameters, parameter_file_text
-from ..offline.plots import plot_fit
+from ..analysis.identification.findings import Finding, findings_of
+from ..analysis.identification.fit import fit_drive
+from ..analysis.identification.recording import from_bag, from_table
+from ..analysis.identification.stretches import find_stretches
+from ..analysis.plots import plot_fit
+from ..files.bags.files import is_bag
+from ..files.bags.reader import open_bag
+from ..files.parameter_files import load_parameters, parameter_file_text
 from .arguments import add_bag_topics, add_config, add_table_options, hints_of
 from .console import progress_bar, warn
 from .report import Report, table

@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from .. import __version__
+from ..files.errors import UserError, one_line, require
 from ..nodes.main import use_one_blas_thread
-from ..offline.errors import UserError, one_line, require
 
 COMMANDS = {
     "demo": "run the three nodes in closed loop over DDS",
@@ -68,7 +68,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(arguments: Any) -> None:
-    from ..offline.outputs import refuse_to_overwrite, staged_folder
+    from ..files.outputs import refuse_to_overwrite, staged_folder
 
     module, out = arguments.module, arguments.out
     if out:

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ..offline.cycle_files import load_cycle
-from ..offline.errors import UserError
-from ..offline.outputs import write_table
-from ..offline.paper_experiments import HORIZONS, PUBLISHED_RMSE_MPS, Findings, run_experiments
-from ..offline.paper_figures import FIGURES, draw_figures
-from ..offline.parameter_files import load_parameters, preset_folder
+from ..analysis.paper_experiments import HORIZONS, PUBLISHED_RMSE_MPS, Findings, run_experiments
+from ..analysis.paper_figures import FIGURES, draw_figures
+from ..files.cycle_files import load_cycle
+from ..files.errors import UserError
+from ..files.outputs import write_table
+from ..files.parameter_files import load_parameters, preset_folder
 from .arguments import CYCLE_HELP, add_table_options, hints_of
 from .console import progress_bar, warn
 from .report import Report, table

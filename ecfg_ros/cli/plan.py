@@ -8,11 +8,11 @@ from time import perf_counter
 
 import numpy as np
 
-from ..offline.cycle_files import load_cycle
-from ..offline.outputs import write_table
-from ..offline.parameter_files import load_parameters
-from ..offline.plots import plot_drive
-from ..offline.whole_cycle import plan_cycle
+from ..analysis.plots import plot_drive
+from ..analysis.whole_cycle import plan_cycle
+from ..files.cycle_files import load_cycle
+from ..files.outputs import write_table
+from ..files.parameter_files import load_parameters
 from ..simulation.drive import Drive
 from .arguments import add_config, add_cycle, hints_of
 from .console import ticking, warn

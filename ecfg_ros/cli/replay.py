@@ -7,17 +7,17 @@ from pathlib import Path
 
 import numpy as np
 
+from ..analysis.expectations import RESULT_TABLE, Forces, first_difference, load_expected
+from ..analysis.plots import plot_drive
+from ..analysis.replay import Replayed, Sources, replay
 from ..control import Command, State, messages
-from ..offline.bags import topics
-from ..offline.bags.reader import Bag, open_bag
-from ..offline.bags.writer import new_bag
-from ..offline.cycle_files import load_cycle
-from ..offline.errors import UserError
-from ..offline.expectations import RESULT_TABLE, Forces, first_difference, load_expected
-from ..offline.outputs import write_table
-from ..offline.parameter_files import load_parameters
-from ..offline.plots import plot_drive
-from ..offline.replay import Replayed, Sources, replay
+from ..files.bags import topics
+from ..files.bags.reader import Bag, open_bag
+from ..files.bags.writer import new_bag
+from ..files.cycle_files import load_cycle
+from ..files.errors import UserError
+from ..files.outputs import write_table
+from ..files.parameter_files import load_parameters
 from ..simulation.cycles import Cycle
 from ..simulation.drive import Drive
 from .arguments import add_bag_topics, add_config, add_table_options, hints_of, number_from

@@ -6,11 +6,11 @@ import argparse
 import dataclasses
 from pathlib import Path
 
-from ..offline.bags.writer import new_bag
-from ..offline.cycle_files import load_cycle
-from ..offline.outputs import write_table
-from ..offline.parameter_files import load_parameters
-from ..offline.plots import plot_drive
+from ..analysis.plots import plot_drive
+from ..files.bags.writer import new_bag
+from ..files.cycle_files import load_cycle
+from ..files.outputs import write_table
+from ..files.parameter_files import load_parameters
 from ..simulation.closed_loop import Exchange, simulate
 from ..simulation.vehicle import Physics, SimulatedVehicle
 from .arguments import add_config, add_cycle, hints_of, number_from

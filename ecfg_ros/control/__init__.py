@@ -3,8 +3,8 @@
 from .command import Command, State
 from .controller import Controller
 from .parameters import Parameters
-from .planner import Plan
-from .reference import InputError, Reference
+from .planning.planner import Plan
+from .planning.reference import InputError, Reference
 from .schema import ParameterError
 
 __all__ = [

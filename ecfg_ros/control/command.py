@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 from enum import Enum
 
-from .planner import Plan
+from .planning.planner import Plan
 
 
 class State(str, Enum):

@@ -6,16 +6,16 @@ import math
 
 import numpy as np
 
-from .actuator import CommandHistory
+from .actuation.history import CommandHistory
 from .command import Command, State
-from .estimator import MAX_SPEED_MPS, Estimator, Measurement
 from .model import VehicleModel
 from .parameters import Parameters
-from .planner import Situation
-from .reference import InputError, Reference
-from .standstill import Standstill
-from .stopping import Hold, stopping_force_n
-from .tracker import SolveReport, Tracker
+from .planning.planner import Situation
+from .planning.reference import InputError, Reference
+from .planning.tracker import SolveReport, Tracker
+from .safety.standstill import Standstill
+from .safety.stopping import Hold, stopping_force_n
+from .sensing.estimator import MAX_SPEED_MPS, Estimator, Measurement
 
 REFERENCE_TIMED_OUT = "the reference timed out"
 MAX_SLOPE_RAD = 0.8

@@ -10,7 +10,7 @@ from typing import Any
 
 from .controller import Controller
 from .parameters import Parameters
-from .reference import InputError, Reference
+from .planning.reference import InputError, Reference
 
 ODOMETRY = "nav_msgs/msg/Odometry"
 BOOL = "std_msgs/msg/Bool"

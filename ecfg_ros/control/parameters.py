@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from math import inf
 
-from ..solver.methods import METHODS
+from ..solver.methods.solve import METHODS
 from .schema import ParameterError, Settings, setting
 
 GRAVITY = 9.81

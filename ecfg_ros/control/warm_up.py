@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import importlib.util
 
-from ..solver.methods import METHODS
+from ..solver.methods.solve import METHODS
 from .controller import Controller
 from .parameters import Parameters
-from .reference import Reference
+from .planning.reference import Reference
 
 _EVERY_FACTOR = {"weights.force": 1e-9, "actuator.time_constant": 0.1}
 

@@ -13,7 +13,7 @@ from launch_ros.parameter_descriptions import ParameterValue
 
 from ..control import Parameters
 from ..control.messages import input_topics
-from ..offline.parameter_files import find_parameter_file
+from ..files.parameter_files import find_parameter_file
 
 COMMAND_TOPICS = (
     "force_command",

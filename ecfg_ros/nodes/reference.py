@@ -8,8 +8,8 @@ import numpy as np
 from rclpy.node import Node
 from std_msgs.msg import Float64, Float64MultiArray
 
-from ..offline.cycle_files import load_cycle
-from ..offline.tables import Hints
+from ..files.cycle_files import load_cycle
+from ..files.tables import Hints
 from . import qos
 from .schemas import PlayerSettings
 from .settings import NODE_OPTIONS, declare_settings

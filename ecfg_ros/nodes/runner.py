@@ -13,8 +13,8 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
 from ..control import ParameterError
-from ..offline.errors import UserError, one_line
-from ..offline.parameter_files import read_sections
+from ..files.errors import UserError, one_line
+from ..files.parameter_files import read_sections
 
 _SIGNAL_POLL_S = 0.1
 

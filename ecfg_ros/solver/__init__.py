@@ -1,11 +1,11 @@
 """Least squares on factor graphs, with constraints. Only the names in `__all__` are public."""
 
-from .factors import Factor, Term, factor
-from .graph import Graph
-from .losses import Cauchy, Huber
-from .methods import solve
+from .graphs.factors import Factor, Term, factor
+from .graphs.graph import Graph
+from .graphs.losses import Cauchy, Huber
+from .graphs.variables import Variables
+from .methods.solve import solve
 from .result import Iteration, Result, Status
-from .variables import Variables
 
 __all__ = [
     "Cauchy",

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from .arrays import Floats
-from .edges import Role
-from .graph import Batch, Graph
-from .linear import System
-from .problem import Linearisation, Problem
+from .graphs.edges import Role
+from .graphs.graph import Batch, Graph
+from .systems.linear import System
+from .systems.problem import Linearisation, Problem
 
 _MAX_NAMES = 5
 

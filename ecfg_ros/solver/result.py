@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .arrays import Floats
-from .linear import System
-from .problem import Linearisation, Problem
-from .variables import Variables
+from .graphs.variables import Variables
+from .systems.linear import System
+from .systems.problem import Linearisation, Problem
 
 
 class Status(str, Enum):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ecfg_ros.control import Controller, Parameters, Reference
-from ecfg_ros.offline.parameter_files import load_parameters, preset_folder, read_sections
+from ecfg_ros.files.parameter_files import load_parameters, preset_folder, read_sections
 from support.paper import paper_by_ipopt, random_reference
 from support.rig import Rig
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ecfg_ros.control import Parameters
-from ecfg_ros.offline.parameter_files import preset_folder
+from ecfg_ros.files.parameter_files import preset_folder
 from support.ros import Bench, tracking
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from ecfg_ros.solver import kernel_choice
+from ecfg_ros.solver.systems import kernel_choice
 
 
 @pytest.fixture(autouse=True, params=["numpy", "compiled"])

@@ -1,0 +1,1 @@
+"""Replay, identification, whole-cycle plans, the paper's experiments and plots."""

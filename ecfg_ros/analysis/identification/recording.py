@@ -1,0 +1,73 @@
+"""A drive as the fit needs it, from a bag or a table."""
+
+from __future__ import annotations
+
+from array import array
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ...control import messages
+from ...control.controller import MAX_LATENCY_S, MAX_SLOPE_RAD
+from ...control.sensing.estimator import MAX_SPEED_MPS
+from ...files.bags import topics
+from ...files.bags.reader import Bag
+from ...files.errors import UserError
+from ...files.tables import Hints, read_series
+from ...solver.arrays import Floats, Mask
+
+
+class Recording(NamedTuple):
+    time_s: Floats
+    speed_mps: Floats
+    slope_rad: Floats
+    is_driven: Mask  # by the commands alone: engaged, and with the holding brake off
+    command_time_s: Floats
+    command_n: Floats  # each stands until the next
+
+
+def from_table(path: Path, hints: Hints, warn: Callable[[str], None]) -> Recording:
+    time_s, speed_mps, grade, force_n, is_driven = read_series(path, hints, warn, with_force=True)
+    assert force_n is not None
+    assert is_driven is not None
+    slope_rad = np.zeros(len(time_s)) if grade is None else np.arctan(grade)
+    return Recording(time_s, speed_mps, slope_rad, is_driven, time_s, force_n)
+
+
+def from_bag(
+    bag: Bag, odometry_name: str | None, force_name: str | None, engaged_name: str | None
+) -> Recording:
+    """Odometry is timed and sifted as the controller would."""
+    odometry = topics.odometry_topic(bag, odometry_name)
+    force = topics.force_topic(bag, force_name)
+    engaged = topics.flag_topic(bag, "engaged", engaged_name, odometry)
+    brakes = topics.named(bag, "brake_hold", messages.BOOL, odometry)
+    samples, commands, start_ns = array("d"), array("d"), None
+    is_engaged, is_holding = True, False
+    for time_ns, topic, message in bag.records(
+        [odometry, force, *brakes, *filter(None, [engaged])]
+    ):
+        start_ns = time_ns if start_ns is None else start_ns
+        time_s = (time_ns - start_ns) / 1e9
+        if topic == force:
+            commands.extend((time_s, message.data) if abs(message.data) < 1e9 else ())
+        elif topic == engaged:
+            is_engaged = message.data
+        elif topic != odometry:
+            is_holding = message.data
+        elif abs(speed_mps := message.twist.twist.linear.x) <= MAX_SPEED_MPS:
+            latency_s = time_ns / 1e9 - messages.seconds(message.header.stamp)
+            time_s -= latency_s * (abs(latency_s) <= MAX_LATENCY_S)
+            slope_rad = messages.slope_rad(message.pose.pose.orientation)
+            slope_rad *= abs(slope_rad) <= MAX_SLOPE_RAD
+            samples.extend((time_s, speed_mps, slope_rad, is_engaged and not is_holding))
+    if not samples or not commands:
+        raise UserError(
+            f"{bag.path} has no finite values on {(force if samples else odometry).name}"
+        )
+    rows = np.array(samples).reshape(-1, 4)
+    times_s, speeds_mps, slopes_rad, is_driven = rows[rows[:, 0].argsort(kind="stable")].T
+    command_time_s, command_n = np.array(commands).reshape(-1, 2).T
+    return Recording(times_s, speeds_mps, slopes_rad, is_driven > 0, command_time_s, command_n)

@@ -1,0 +1,125 @@
+"""Plots of drives."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..control import State
+from ..control.parameters import Limits
+from ..files.errors import require
+from ..simulation.drive import Drive
+from .identification.fit import Fit
+from .identification.recording import Recording
+
+_SHADES = {
+    State.WAITING: "0.6",
+    State.HOLDING: "tab:green",
+    State.STOPPING: "tab:red",
+    State.NOT_ENGAGED: "tab:purple",
+}
+_MAX_POINTS = 20_000
+
+
+def new_figure(width_inches: float, height_inches: float) -> Any:
+    figures = require("matplotlib.figure", "plotting")
+    return figures.Figure((width_inches, height_inches), layout="constrained")
+
+
+def save(figure: Any, title: str, path: Path) -> None:
+    # A file's name is the user's text: no dollar sign in it may start a formula.
+    figure.suptitle(title.encode(errors="replace").decode(), parse_math=False)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")
+        figure.savefig(path)
+
+
+def plot_line(axes: Any, time_s: Any, values: Any, *style: str, **options: Any) -> None:
+    """A long line is drawn from each stretch's extremes, which looks the same and is quick."""
+    stretch = len(time_s) // _MAX_POINTS
+    if stretch > 2:
+        starts = np.arange(0, len(time_s), stretch)
+        extremes = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
+        time_s, values = np.repeat(time_s[starts], 2), np.column_stack(extremes).ravel()
+    axes.plot(time_s, values, *style, linewidth=1.2, **options)
+
+
+def _stacked_axes(*heights: float) -> tuple[Any, Any]:
+    figure = new_figure(10, 6.5)
+    return figure, figure.subplots(
+        len(heights), sharex=True, gridspec_kw={"height_ratios": heights}
+    )
+
+
+def plot_drive(
+    drive: Drive, limits: Limits, title: str, path: Path, speed_label: str = "vehicle"
+) -> None:
+    figure, (speed, error, force) = _stacked_axes(3, 1.3, 2.5)
+    time_s = drive.time_s
+    plot_line(speed, time_s, drive.speed_mps, label=speed_label)
+    plot_line(speed, time_s, drive.reference_mps, "k--", label="reference")
+    if (np.abs(drive.reference_mps) > 0.8 * limits.speed_max).any():
+        speed.axhline(limits.speed_max, color="tab:red", linestyle=":", label="limit")
+    plot_line(error, time_s, drive.speed_mps - drive.reference_mps)
+    plot_line(force, time_s, drive.force_n, label="command")
+    if drive.disturbance_n.any():
+        plot_line(force, time_s, drive.disturbance_n, label="disturbance")
+    _draw_force_limits(force, drive, limits)
+    for state, colour in _SHADES.items():
+        edges = np.flatnonzero(np.diff(drive.state == state.value, prepend=False, append=False))
+        begin_s, end_s = time_s[np.minimum(edges, len(time_s) - 1)].reshape(-1, 2).T
+        for axes in (speed, error, force) if len(edges) else ():
+            axes.broken_barh(
+                np.column_stack([begin_s, end_s - begin_s]),
+                (0, 1),
+                transform=axes.get_xaxis_transform(),
+                facecolor=colour,
+                alpha=0.18,
+                label=state.value.replace("_", " ") if axes is speed else None,
+            )
+    speed.set_ylabel("speed (m/s)")
+    error.set_ylabel("error (m/s)")
+    force.set(xlabel="time (s)", ylabel="force (N)")
+    for axes in (speed, force):
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    save(figure, title, path)
+
+
+def _draw_force_limits(axes: Any, drive: Drive, limits: Limits) -> None:
+    """Including that on power. Limits far off the scale would only flatten the curve."""
+    by_power = limits.power_max / np.maximum(np.abs(np.nan_to_num(drive.speed_mps)), 1e-6)
+    backwards = drive.speed_mps < 0
+    upper = np.minimum(limits.force_max, np.where(backwards, math.inf, by_power))
+    lower = np.maximum(limits.force_min, np.where(backwards, -by_power, -math.inf))
+    label: str | None = "limits"
+    for line in (upper, lower):
+        if np.abs(line).max() < 20 * np.abs(drive.force_n).max():
+            plot_line(axes, drive.time_s, line, ":", color="tab:red", label=label)
+            label = None
+
+
+def plot_fit(recording: Recording, fit: Fit, title: str, path: Path) -> None:
+    figure, (speed, error, force) = _stacked_axes(3, 1.5, 2)
+    used = fit.stretches
+    breaks = np.flatnonzero(np.diff(used.number)) + 1
+    time_s, measured, modelled = (
+        np.insert(each, breaks, filling)
+        for each, filling in (
+            (used.time_s, used.time_s[breaks]),
+            (used.speed_mps, np.nan),
+            (fit.modelled_mps, np.nan),
+        )
+    )
+    plot_line(speed, recording.time_s, recording.speed_mps, color="0.65", label="measured")
+    plot_line(speed, time_s, modelled, "--", label="modelled, where used")
+    plot_line(error, time_s, measured - modelled)
+    plot_line(force, recording.command_time_s, recording.command_n)
+    speed.set_ylabel("speed (m/s)")
+    speed.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    error.set_ylabel("residual (m/s)")
+    force.set(xlabel="time (s)", ylabel="command (N)")
+    save(figure, title, path)

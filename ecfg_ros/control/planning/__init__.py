@@ -1,0 +1,1 @@
+"""The reference, and the optimal control graph that follows it."""

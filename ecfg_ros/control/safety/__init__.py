@@ -1,0 +1,1 @@
+"""Faults, modes, stopping and holding, and the last limits."""

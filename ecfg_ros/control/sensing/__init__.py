@@ -1,0 +1,1 @@
+"""Which odometry to believe, and what it says about the vehicle."""

@@ -1,0 +1,1 @@
+"""Tables, bags, parameter files and output folders."""

@@ -1,0 +1,1 @@
+"""Expressions, tracers, the record of a factor, and code generation."""

@@ -1,0 +1,1 @@
+"""What a user builds: variables, factors, losses, the graph and its edges."""

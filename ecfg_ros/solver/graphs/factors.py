@@ -1,0 +1,130 @@
+"""Factor functions, and their application to variables and data."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+from ..arrays import finite_numbers
+from ..autodiff.record import CapturedValues, DataLayout, Shape, Trace
+from .variables import Variables
+
+_MAX_TRACES_PER_FACTOR = 32
+
+
+class Term:
+    """A batch of factors of one kind, ready for `Graph.cost`, `equality` or `inequality`."""
+
+    __slots__ = ("_count", "_data", "_name", "_trace", "_variables")
+
+    def __init__(
+        self, name: str, trace: Trace, variables: tuple[Variables, ...], data: list[Any], count: int
+    ) -> None:
+        self._name = name
+        self._trace = trace
+        self._variables = variables
+        self._data = data
+        self._count = count
+
+
+class Factor:
+    """A function that describes one factor. Call it on variables and data to get a `Term`."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        if not callable(function):
+            raise TypeError(f"factor() takes a function, not {type(function).__name__}")
+        functools.update_wrapper(self, function, updated=())
+        self._function = function
+        self._name: str = getattr(function, "__name__", type(function).__name__)
+        self._traces: dict[Any, Trace] = {}
+        self._captured: CapturedValues | None = None
+
+    def __call__(self, /, *variables: Variables, **data: Any) -> Term:
+        count, shapes = self._count_factors(variables)
+        values = {}
+        for key, value in data.items():
+            values[key] = finite_numbers(value, key, self._name)
+        if count != 1 or not all(each._single for each in variables):
+            return self._term(variables, shapes, values, count)
+        if not any(value.ndim for value in values.values()):
+            return self._term(variables, shapes, values, 1)
+        # Single variables may be shared by many rows of data, or take one vector as their data.
+        lengths = {value.shape[:1] for value in values.values() if value.ndim} - {(1,)}
+        as_one_row = {key: value[None] if value.ndim else value for key, value in values.items()}
+        readings = [(values, max(lengths, default=(1,))[0]), (as_one_row, 1)]
+        if lengths & set(shapes):
+            readings.reverse()
+        try:
+            return self._term(variables, shapes, *readings[0])
+        except TypeError:
+            if not lengths:
+                raise
+            return self._term(variables, shapes, *readings[1])
+
+    def _count_factors(self, variables: tuple[Variables, ...]) -> tuple[int, tuple[Shape, ...]]:
+        """Also gives the shape of each argument."""
+        if not variables:
+            raise TypeError(f"factor '{self._name}' needs at least one variable")
+        count, shapes = 1, []
+        for each in variables:
+            if not isinstance(each, Variables):
+                raise TypeError(
+                    f"factor '{self._name}' got a {type(each).__name__} as a positional argument; "
+                    "those are variables, and data goes by keyword"
+                )
+            length = len(each._starts)
+            shapes.append(each._shape)
+            if length != count and length != 1:
+                if count != 1:
+                    raise ValueError(
+                        f"factor '{self._name}' got {length} of '{each.name}' "
+                        f"but {count} of the variables before it"
+                    )
+                count = length
+        return count, tuple(shapes)
+
+    def _term(
+        self,
+        variables: tuple[Variables, ...],
+        shapes: tuple[Shape, ...],
+        values: dict[str, Any],
+        count: int,
+    ) -> Term:
+        layouts: list[DataLayout] = []
+        data = []
+        for key, value in values.items():
+            if not value.ndim:
+                layouts.append((key, (), False))
+                data.append(value)
+            elif len(value) == count or len(value) == 1:
+                layouts.append((key, value.shape[1:], len(value) == count))
+                data.append(value if len(value) == count else value[0])
+            else:
+                raise ValueError(
+                    f"{key} of '{self._name}' has shape {value.shape}, but there are {count} "
+                    f"factors; give a scalar, {count} rows, or one row for all as [row]"
+                )
+        return Term(self._name, self._trace(shapes, tuple(layouts)), variables, data, count)
+
+    def _trace(self, shapes: tuple[Shape, ...], layouts: tuple[DataLayout, ...]) -> Trace:
+        if self._captured is None or self._captured.may_have_changed():
+            self._traces.clear()
+            self._captured = CapturedValues(self._function)
+        trace = self._traces.get((shapes, layouts))
+        if trace is None:
+            if len(self._traces) >= _MAX_TRACES_PER_FACTOR:
+                self._traces.clear()
+            trace = Trace(self._function, self._name, shapes, layouts)
+            self._traces[shapes, layouts] = trace
+        return trace
+
+
+def factor(function: Callable[..., Any]) -> Factor:
+    """Turn a function that describes ONE factor into one that makes batches of them.
+
+    Positional arguments are variables; keyword-only arguments are data, either a scalar for all
+    factors or one row per factor. The function returns a scalar or a sequence, and may use plain
+    operators and NumPy functions. Derivatives are automatic and exact.
+    """
+    return Factor(function)

@@ -1,0 +1,221 @@
+"""The factor graph: variables, costs and constraints."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats, Mask, finite_numbers
+from .edges import EdgeKind, Role
+from .factors import Term, factor
+from .losses import Loss
+from .variables import Variables
+
+_PLAIN_COSTS = [EdgeKind(Role.COST, weight_ndim) for weight_ndim in range(4)]
+_EQUALITY = EdgeKind(Role.EQUALITY)
+_INEQUALITY = EdgeKind(Role.INEQUALITY)
+
+
+class Batch(NamedTuple):
+    """A term in its role. `data` is the term's, then a cost's weight and its loss's threshold."""
+
+    name: str
+    term: Term
+    kind: EdgeKind
+    data: list[Any]
+    # A bound is two batches under one name, each holding only the limits that are finite.
+    is_bound: bool = False
+    sign: float = 1.0
+    selection: Mask | slice = slice(None)
+
+
+@factor
+def _below(x: Any, *, limit: Any) -> Any:
+    return x - limit
+
+
+@factor
+def _above(x: Any, *, limit: Any) -> Any:
+    return limit - x
+
+
+class Graph:
+    """A least-squares problem with constraints. Build it, then pass it to `solve`."""
+
+    def __init__(self) -> None:
+        self._identity = object()
+        self._variables: dict[str, Variables] = {}
+        self._initial: list[Floats] = []
+        self._size = 0
+        self._fixed: list[Variables] = []
+        self._batches: tuple[list[Batch], ...] = ([], [], [], [])  # by role, then bounds
+        self._constraint_shapes: dict[str, tuple[int, ...]] = {}
+
+    def variables(self, name: str, initial: ArrayLike) -> Variables:
+        """Add variables: shape `(n,)` makes n scalars, and `(n, d)` makes n vectors."""
+        if name in self._variables:
+            raise ValueError(f"the graph already has variables named '{name}'")
+        values = finite_numbers(initial, "the initial value", name)
+        if values.ndim > 2 or 0 in values.shape[1:]:
+            raise ValueError(f"'{name}' must have the shape (n,) or (n, d), not {values.shape}")
+        stride = values.shape[1] if values.ndim == 2 else 1
+        starts = range(self._size, self._size + values.size, stride)
+        added = Variables(self._identity, name, starts, values.shape[1:], not values.ndim)
+        self._variables[name] = added
+        self._initial.append(values.ravel())
+        self._size += values.size
+        return added
+
+    def fix(self, variables: Variables) -> None:
+        """Hold these variables at their initial values."""
+        self._check_owned(variables)
+        self._fixed.append(variables)
+
+    def cost(
+        self,
+        term: Term,
+        weight: ArrayLike = 1.0,
+        *,
+        loss: Loss | None = None,
+        name: str | None = None,
+    ) -> None:
+        """Add eᵀΩe for each factor, with no ½, optionally through a `Huber` or `Cauchy` loss.
+
+        The weight Ω is a scalar, one scalar per factor, a matrix, or one matrix per factor.
+        """
+        self._check_term(term)
+        name = name or term._name
+        weights = _checked_weight(weight, term, name)
+        data, kind = [*term._data, weights], _PLAIN_COSTS[weights.ndim]
+        if loss is not None:
+            if not isinstance(loss, Loss):
+                raise TypeError(
+                    f"the loss of '{name}' must be Huber(threshold) or Cauchy(threshold)"
+                )
+            data.append(np.float64(loss.threshold))
+            kind = EdgeKind(Role.COST, weights.ndim, type(loss))
+        self._add(Batch(name, term, kind, data))
+
+    def equality(self, term: Term, name: str | None = None) -> None:
+        """Require each factor to be 0. The name keys the multipliers and appears in messages."""
+        self._constrain(term, name, _EQUALITY)
+
+    def inequality(self, term: Term, name: str | None = None) -> None:
+        """Require each factor to be at most 0."""
+        self._constrain(term, name, _INEQUALITY)
+
+    def bound(
+        self,
+        variables: Variables,
+        lower: ArrayLike = -np.inf,
+        upper: ArrayLike = np.inf,
+        name: str | None = None,
+    ) -> None:
+        """Keep variables within limits, which broadcast and may be infinite.
+
+        The name defaults to `"<variables' name> bounds"`. Multipliers are positive at the upper
+        limit and negative at the lower one.
+        """
+        self._check_owned(variables)
+        label = name or f"{variables.name} bounds"
+        shape = variables.shape
+        low, high = _checked_limits(lower, upper, shape, label)
+        name = self._claim_name(name, label, shape or (1,))
+        for sign, function, limit in ((-1.0, _above, low), (1.0, _below, high)):
+            scalars = variables._scalars()
+            finite: Mask | slice = slice(None)
+            if isinstance(limit, float):
+                if abs(limit) == np.inf:
+                    continue
+            elif np.count_nonzero(np.isinf(limit)):
+                finite = np.isfinite(limit)
+                scalars, limit = scalars[finite], limit[finite]
+            term = function(scalars, limit=limit)
+            self._add(Batch(name, term, _INEQUALITY, term._data, True, sign, finite))
+
+    def _constrain(self, term: Term, name: str | None, kind: EdgeKind) -> None:
+        self._check_term(term)
+        trace = term._trace
+        shape = (term._count,) if trace.is_scalar else (term._count, len(trace.residual))
+        self._add(Batch(self._claim_name(name, term._name, shape), term, kind, term._data))
+
+    def _add(self, batch: Batch) -> None:
+        if batch.term._count:
+            self._batches[batch.kind.role + batch.is_bound].append(batch)
+
+    def _claim_name(self, name: str | None, default: str, shape: tuple[int, ...]) -> str:
+        taken = self._constraint_shapes
+        if name is None:
+            name = default if default not in taken else f"{default} {len(taken) + 1}"
+        if name in taken:
+            raise ValueError(f"the graph already has a constraint named '{name}'")
+        taken[name] = shape
+        return name
+
+    def _check_term(self, term: Term) -> None:
+        if not isinstance(term, Term):
+            raise TypeError(
+                f"expected a @factor function called on variables, not {type(term).__name__}"
+            )
+        for variables in term._variables:
+            if variables._owner is not self._identity:
+                raise ValueError(f"'{variables.name}' in '{term._name}' belongs to another graph")
+
+    def _check_owned(self, variables: Variables) -> None:
+        if not isinstance(variables, Variables):
+            raise TypeError(f"expected variables of this graph, not {type(variables).__name__}")
+        if variables._owner is not self._identity:
+            raise ValueError(f"'{variables.name}' belongs to another graph")
+
+
+def _checked_weight(weight: ArrayLike, term: Term, name: str) -> Any:
+    weights = finite_numbers(weight, "the weight", name)
+    if isinstance(weight, float) and weight >= 0:
+        return weights
+    count, size = term._count, len(term._trace.residual)
+    if weights.ndim and weights.shape not in ((count,), (size, size), (count, size, size)):
+        raise ValueError(
+            f"the weight of '{name}' has shape {weights.shape}; {count} factors of size {size} "
+            f"take a scalar, {(count,)}, {(size, size)} or {(count, size, size)}"
+        )
+    if weights.ndim == 1 and count and weights[weights.argmin()] >= 0:
+        return weights
+    if weights.ndim < 2:
+        wrong = weights < 0
+    else:
+        # Scaled to a unit diagonal, so that a small entry's sign is not lost beside a large one.
+        root = np.sqrt(np.abs(np.diagonal(weights, axis1=-2, axis2=-1)))
+        root = np.where(root > 0, root, 1.0)
+        unit = weights / root[..., None] / root[..., None, :]
+        skew = np.abs(unit - np.swapaxes(unit, -1, -2)).max(axis=(-1, -2))
+        wrong = (skew > 1e-8) | (np.linalg.eigvalsh(unit)[..., 0] < -1e-10)
+    if np.count_nonzero(wrong) if wrong.ndim else wrong:
+        where = f" at index {np.argmax(wrong)}" if wrong.ndim else ""
+        raise ValueError(f"the weight of '{name}' is not symmetric positive semidefinite{where}")
+    return weights
+
+
+def _checked_limits(
+    lower: ArrayLike, upper: ArrayLike, shape: tuple[int, ...], name: str
+) -> tuple[Any, Any]:
+    low, high = _flat_limit(lower, shape, name), _flat_limit(upper, shape, name)
+    valid = (low <= high) & (low < np.inf) & (high > -np.inf)
+    if valid is not True and not np.all(valid):
+        index = int(np.argmin(valid))
+        low, high = (np.broadcast_to(limit, np.shape(valid)).flat[index] for limit in (low, high))
+        raise ValueError(f"'{name}' allows no value at index {index}: lower {low}, upper {high}")
+    return low, high
+
+
+def _flat_limit(limit: ArrayLike, shape: tuple[int, ...], name: str) -> Any:
+    if isinstance(limit, float | int):
+        return float(limit)
+    values = np.asarray(limit, dtype=np.float64)
+    if not values.ndim:
+        return float(values)
+    try:
+        return np.broadcast_to(values, shape).ravel()
+    except ValueError:
+        raise ValueError(f"a limit of '{name}' has shape {values.shape}, not {shape}") from None

@@ -1,0 +1,103 @@
+"""Handles to the variables of a graph."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Indices
+
+
+class Variables:
+    """Some of a graph's variables. Index by integer, slice or integer array.
+
+    A second index picks components of vector variables, as in `poses[:, 2]`.
+    """
+
+    __slots__ = ("_key", "_owner", "_shape", "_single", "_starts", "name")
+
+    def __init__(
+        self,
+        owner: object,
+        name: str,
+        starts: range | Indices,
+        shape: tuple[int, ...],
+        single: bool = False,
+    ) -> None:
+        self.name = name
+        self._owner = owner
+        # Where each variable begins in the graph's flat vector. A range costs nothing to slice
+        # and to hash, which keeps building a graph cheap.
+        self._starts = starts
+        self._key: Hashable = starts if isinstance(starts, range) else starts.tobytes()
+        self._shape = shape
+        self._single = single
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of these variables' values."""
+        return self._shape if self._single else (len(self._starts), *self._shape)
+
+    def __len__(self) -> int:
+        if not self.shape:
+            raise TypeError(f"one scalar of '{self.name}' has no length")
+        return self.shape[0]
+
+    def __getitem__(self, index: Any) -> Variables:
+        if self._single:
+            return self._components(index)
+        if type(index) is slice:
+            return Variables(self._owner, self.name, self._starts[index], self._shape)
+        if isinstance(index, tuple):
+            if len(index) != 2:
+                raise IndexError(f"'{self.name}' takes a variable index and a component index")
+            return self[index[0]]._components(index[1])
+        try:
+            if isinstance(index, int | np.integer):
+                start = int(self._starts[index])
+                return Variables(self._owner, self.name, range(start, start + 1), self._shape, True)
+            chosen = np.asarray(index) if np.size(index) else np.empty(0, dtype=np.intp)
+            if chosen.ndim != 1:
+                raise IndexError("an index array must have one dimension")
+            return Variables(self._owner, self.name, self._start_array()[chosen], self._shape)
+        except IndexError as error:
+            count = len(self._starts)
+            raise IndexError(f"bad index into the {count} of '{self.name}': {error}") from None
+
+    def __repr__(self) -> str:
+        return f"Variables({self.name!r}, shape={self.shape})"
+
+    def _components(self, index: Any) -> Variables:
+        if not self._shape:
+            raise IndexError(f"'{self.name}' holds scalars, which have no components")
+        chosen = range(self._shape[0])[index]
+        if isinstance(chosen, range) and (chosen.step != 1 or not chosen):
+            raise IndexError(f"pick adjacent components of '{self.name}'")
+        first, shape = (chosen[0], (len(chosen),)) if isinstance(chosen, range) else (chosen, ())
+        return Variables(self._owner, self.name, self._start_array() + first, shape, self._single)
+
+    def _start_array(self) -> Indices:
+        starts = self._starts
+        if isinstance(starts, range):
+            return np.arange(starts.start, starts.stop, starts.step, dtype=np.intp)
+        return starts
+
+    def _positions(self) -> Indices:
+        """The place of each scalar in the flat vector, with a row per variable."""
+        starts = self._start_array()
+        return starts[:, None] + np.arange(self._shape[0]) if self._shape else starts
+
+    def _values_in(self, point: Floats) -> Any:
+        starts = self._starts
+        if type(starts) is range and starts.step > 0 and not self._shape:
+            values = point[starts.start : starts.stop : starts.step].copy()
+        else:
+            values = point[self._positions()]
+        return values[0] if self._single else values
+
+    def _scalars(self) -> Variables:
+        if not self._shape:
+            return self
+        return Variables(self._owner, self.name, self._positions().ravel(), ())

@@ -1,0 +1,1 @@
+"""Steps, the main loop, the safeguards and the paper's baselines."""

@@ -1,0 +1,105 @@
+"""The first point: the graph's values, a warm start, and given multipliers."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats, finite_numbers
+from ..graphs.edges import Role
+from ..result import Result
+from ..systems.problem import Linearisation, Problem
+
+Multipliers = float | Mapping[str, ArrayLike] | Result
+
+
+def first_point(
+    problem: Problem, warm_start: Result | None, multipliers: Multipliers | None
+) -> Linearisation:
+    structure = problem.structure
+    point = np.concatenate((*problem.graph._initial, np.zeros(structure.constraint_count)))
+    if warm_start is not None:
+        _copy_result(problem, warm_start, point)
+    if multipliers is None:
+        pass
+    elif isinstance(multipliers, Result):
+        _copy_multipliers(problem, multipliers, point)
+    elif isinstance(multipliers, Mapping):
+        _set_multipliers(problem, multipliers, point)
+    else:
+        value = finite_numbers(multipliers, "the value", "initial_multipliers")
+        point[structure.variable_count : structure.first_inequality] = value / 2
+    at = problem.linearise(point)
+    if math.isnan(at.cost):
+        inside = problem.linearise(within_bounds(problem, point, margin=1e-3))
+        return at if math.isnan(inside.cost) else inside
+    return at
+
+
+def within_bounds(problem: Problem, point: Floats, margin: float = 0.0) -> Floats:
+    """The nearest point within the bounds, by a relative margin if one is given."""
+    count = problem.structure.variable_count
+    lower, upper = np.full(count, -np.inf), np.full(count, np.inf)
+    for batch, wiring in problem.constraints():
+        if batch.is_bound:
+            tighten, limits = (np.minimum, upper) if batch.sign > 0 else (np.maximum, lower)
+            tighten.at(limits, wiring.inputs[0], batch.data[0])
+    clipped = np.clip(point[:count], lower, upper)
+    room = margin * np.minimum(np.maximum(np.abs(clipped), 1.0), np.maximum(upper - lower, 0.0))
+    inside = point.copy()
+    free = problem.structure.free[:count]
+    inside[:count][free] = np.clip(clipped, lower + room, upper - room)[free]
+    return inside
+
+
+def _copy_result(problem: Problem, result: Result, point: Floats) -> None:
+    if not isinstance(result, Result):
+        raise TypeError(f"warm_start must be the result of a solve, not {type(result).__name__}")
+    earlier = result._problem.graph._variables
+    for name, variables in problem.graph._variables.items():
+        if name not in earlier:
+            continue
+        if earlier[name].shape != variables.shape:
+            raise ValueError(
+                f"'{name}' has shape {variables.shape}, but {earlier[name].shape} in the warm start"
+            )
+        places = variables._positions()
+        point[places] = np.where(
+            problem.structure.free[places], result[earlier[name]], point[places]
+        )
+    _copy_multipliers(problem, result, point)
+
+
+def _copy_multipliers(problem: Problem, result: Result, point: Floats) -> None:
+    shapes, earlier = problem.graph._constraint_shapes, result._problem
+    if earlier.structure is problem.structure and earlier.graph._constraint_shapes == shapes:
+        first = problem.structure.variable_count
+        point[first:] = result._at.point[first:]
+    else:
+        _set_multipliers(
+            problem, {k: v for k, v in result.multipliers.items() if k in shapes}, point
+        )
+
+
+def _set_multipliers(problem: Problem, given: Mapping[str, ArrayLike], point: Floats) -> None:
+    if not given:
+        return
+    shapes = problem.graph._constraint_shapes
+    for name in given.keys() - shapes.keys():
+        raise ValueError(f"there are initial multipliers for '{name}', but no such constraint")
+    for batch, wiring in problem.constraints():
+        if batch.name not in given:
+            continue
+        shape = shapes[batch.name]
+        values = finite_numbers(given[batch.name], "the initial multiplier", batch.name)
+        if values.ndim and values.shape != shape:
+            raise ValueError(
+                f"the multipliers of '{batch.name}' need shape {shape}, not {values.shape}"
+            )
+        # The system is that of ½·cost + γᵀh.
+        values = (values.ravel()[batch.selection] if values.ndim else values) * (batch.sign / 2)
+        is_equality = batch.kind.role is Role.EQUALITY
+        point[wiring.multipliers] = values if is_equality else np.maximum(values, 0.0)

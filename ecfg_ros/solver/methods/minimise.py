@@ -1,0 +1,158 @@
+"""Drives a problem to a local minimum, whatever it takes."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..diagnosis import conflict_message, not_finite_message, stalled_message
+from ..result import Status
+from ..systems.kernel_choice import NUMPY_KERNELS
+from ..systems.linear import System
+from ..systems.problem import Form, Linearisation, Problem
+from .descent import Descent, StuckError
+from .first_point import within_bounds
+from .full_steps import take_full_steps
+from .progress import Run, SolveEndedError
+from .second_order import lower_neighbour, raise_if_undetermined
+from .step import Step
+
+_LM_DAMPING = 1e-6
+MAX_RESTORATIONS = 5
+_MAX_ESCAPES = 5
+_QUICK_ITERATIONS = 5
+
+
+def minimise(
+    run: Run, problem: Problem, start: Linearisation, damped: bool, is_warm: bool
+) -> Linearisation:
+    """The minimum, or `SolveEndedError`."""
+    at, step = (start, None) if damped else take_full_steps(run, problem, start)
+    is_quick = len(run.history) <= _QUICK_ITERATIONS
+    if step is not None and is_above_suspicion(problem, start, at, step, is_warm, is_quick):
+        return at
+    if step is None and problem.form is Form.PENALISED:
+        at = _stiffen_gradually(run, problem, start)
+    elif step is None:
+        at = _descend(run, problem, at if damped else _afresh(problem, at), damped)
+    return confirm_minimum(run, problem, at)
+
+
+def confirm_minimum(run: Run, problem: Problem, at: Linearisation) -> Linearisation:
+    """Leaves saddle points, and refuses a minimum that is not isolated."""
+    as_good_as_zero = 1e-18 * max(run.first_costs.values())
+    for _ in range(_MAX_ESCAPES):
+        neighbour = lower_neighbour(problem, at) if at.cost > as_good_as_zero else None
+        if neighbour is None:
+            break
+        found = _descend(run, problem, neighbour, damped=False)
+        if not found.cost < at.cost * (1 - 1e-9):
+            break
+        at = found
+    raise_if_undetermined(problem, at)
+    return at
+
+
+def is_above_suspicion(
+    problem: Problem,
+    start: Linearisation,
+    at: Linearisation,
+    step: Step,
+    is_warm: bool,
+    is_quick: bool,
+) -> bool:
+    """Second-order checks cost more than a quick solve, so they need a reason.
+
+    Gauss-Newton is repelled by saddle points, and finds one only from a symmetric start. That
+    shows as a variable that never moved.
+    """
+    structure = problem.structure
+    if step.singular or not (structure.is_banded or structure.is_bordered):
+        return False
+    if is_warm:
+        return True
+    moved = at.point[: structure.variable_count] != start.point[: structure.variable_count]
+    return is_quick and int(np.count_nonzero(moved)) == structure.free_variable_count
+
+
+def _afresh(problem: Problem, at: Linearisation) -> Linearisation:
+    """Within the bounds, and without the multipliers of steps that went wrong."""
+    point = at.point.copy()
+    point[problem.structure.first_hard : problem.structure.size] = 0.0
+    inside = problem.linearise(within_bounds(problem, point))
+    return problem.linearise(point) if math.isnan(inside.cost) else inside
+
+
+def _stiffen_gradually(run: Run, problem: Problem, at: Linearisation) -> Linearisation:
+    """A large penalty on a curved constraint is a narrow valley, so begin with a wide one."""
+    size = problem.structure.size
+    penalties = at.point[size:]
+    for fraction in (1e-8, 1e-6, 1e-4, 1e-2, 1.0):
+        point = np.append(at.point[:size], fraction * penalties)
+        at = _descend(run, problem, problem.linearise(point), damped=False)
+    return at
+
+
+def _descend(run: Run, problem: Problem, at: Linearisation, damped: bool) -> Linearisation:
+    for _ in range(MAX_RESTORATIONS):
+        descent = Descent(run, problem, _LM_DAMPING * damped, is_careful=not damped)
+        try:
+            while True:
+                at, last_step = descent.iterate(at)
+                if last_step is not None:
+                    return at
+        except StuckError as error:
+            stuck = error
+        if run.is_feasible(problem, stuck.at, hard_only=True):
+            break
+        at, damped = restart_feasible(run, problem, stuck.at), False
+    raise failure_of(problem, stuck)
+
+
+def restart_feasible(run: Run, problem: Problem, near: Linearisation) -> Linearisation:
+    point = near.point.copy()
+    point[: problem.structure.size] = restore_feasibility(run, near).point
+    at = _afresh(problem, problem.linearise(point))
+    if math.isnan(at.cost):
+        raise SolveEndedError(Status.NOT_FINITE, not_finite_message(problem, at.point))
+    return at
+
+
+def failure_of(problem: Problem, stuck: StuckError) -> SolveEndedError:
+    if stuck.not_finite is not None:
+        message = not_finite_message(problem, stuck.not_finite.point)
+        return SolveEndedError(Status.NOT_FINITE, f"{message}, just beyond the best point")
+    return SolveEndedError(Status.STALLED, stalled_message(problem, stuck.at))
+
+
+def restore_feasibility(run: Run, near: Linearisation) -> Linearisation:
+    """A feasible point, found by minimising the violations; or the end of the solve."""
+    original = run.problem
+    structure = original.structure
+    point = near.point[: structure.size].copy()
+    point[structure.variable_count :] = 0.0
+    scale = System(original.kernels, structure, original.linearise(point).entries).natural_scale()
+    # This is rare, and compiling for it would stall a caller who had warmed everything else up.
+    problem = Problem(original.graph, NUMPY_KERNELS, Form.FEASIBILITY)
+    point = np.append(point, scale[structure.variable_count :] ** 2)
+    at = _afresh(problem, problem.linearise(point))
+    first_cost = at.cost
+    for _ in range(_MAX_ESCAPES):
+        descent, last_step = Descent(run, problem, _LM_DAMPING, is_careful=True), None
+        try:
+            while last_step is None and not run.is_feasible(problem, at):
+                at, last_step = descent.iterate(at)
+        except StuckError as stuck:
+            at = stuck.at
+            if stuck.not_finite is not None:
+                raise failure_of(problem, stuck) from None
+        all_but_met = at.cost < 1e-16 * first_cost and run.is_feasible(problem, at, hard_only=True)
+        if all_but_met or run.is_feasible(problem, at):
+            return original.linearise(at.point[: structure.size])
+        neighbour = lower_neighbour(problem, at)
+        if neighbour is None:
+            break
+        at = neighbour
+    closest = original.linearise(at.point[: structure.size])
+    raise SolveEndedError(Status.INFEASIBLE, conflict_message(problem, at), closest)

@@ -1,0 +1,107 @@
+"""The paper's baselines, which turn equalities into costs. Inequalities stay hard in both."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats
+from ..diagnosis import not_finite_message, worst_violation
+from ..result import Status
+from ..systems.problem import Form, Linearisation, Problem
+from .descent import Descent, StuckError
+from .minimise import (
+    MAX_RESTORATIONS,
+    confirm_minimum,
+    failure_of,
+    is_above_suspicion,
+    minimise,
+    restart_feasible,
+    restore_feasibility,
+)
+from .progress import Run, SolveEndedError
+
+_STAGNANT_UPDATES = 10
+_QUICK_ITERATIONS = 12
+_LEAPS = 2  # the paper takes full steps, and the first often overshoot
+
+
+class Schedule(NamedTuple):
+    initial_penalty: float
+    max_penalty: float
+    penalty_factor: float
+    inner_iterations: int
+
+
+def soft(run: Run, start: Linearisation, weight: float, is_warm: bool) -> Linearisation:
+    problem, at = _penalise(run, start, weight, keep_multipliers=False)
+    at = minimise(run, problem, at, damped=False, is_warm=is_warm)
+    at = run.problem.linearise(_with_updated_multipliers(problem, at)[: problem.structure.size])
+    if not run.is_feasible(run.problem, at):
+        message = (
+            f"soft constraints of weight {weight:g} give way: {worst_violation(run.problem, at)}, "
+            f"above the tolerance of {run.limits.constraint_tolerance:g}"
+        )
+        raise SolveEndedError(Status.INEXACT, message, at)
+    return at
+
+
+def augmented_lagrangian(
+    run: Run, start: Linearisation, schedule: Schedule, is_warm: bool
+) -> Linearisation:
+    penalty = min(schedule.initial_penalty, schedule.max_penalty)
+    problem, at = _penalise(run, start, penalty, keep_multipliers=True)
+    size = problem.structure.size
+    descent = Descent(run, problem, damping=0.0, is_careful=False, leaps=_LEAPS)
+    least_violation, stagnant, known_feasible, restorations = np.inf, 0, False, 0
+    while True:
+        # A step that had to be shortened says little about the multipliers, and does not count.
+        whole_steps, last_step = 0, None
+        try:
+            while last_step is None and whole_steps < schedule.inner_iterations:
+                at, last_step = descent.iterate(at)
+                whole_steps += run.history[-1].step_length == 1
+        except StuckError as stuck:
+            restorations += 1
+            if restorations > MAX_RESTORATIONS or run.is_feasible(problem, stuck.at):
+                raise failure_of(problem, stuck) from None
+            at = restart_feasible(run, problem, stuck.at)
+            descent = Descent(run, problem, damping=0.0, is_careful=True)
+            continue
+        point = _with_updated_multipliers(problem, at)
+        if last_step is not None and run.is_feasible(problem, at):
+            at = run.problem.linearise(point[:size])
+            is_quick = len(run.history) <= _QUICK_ITERATIONS
+            if is_above_suspicion(problem, start, at, last_step, is_warm, is_quick):
+                return at
+            return confirm_minimum(run, run.problem, at)
+        stagnant = 0 if at.violation < 0.9 * least_violation else stagnant + 1
+        least_violation = min(least_violation, at.violation) if not stagnant else least_violation
+        if stagnant >= _STAGNANT_UPDATES and not known_feasible:
+            restore_feasibility(run, at)  # only to end the solve if that is impossible
+            known_feasible = True
+        penalty = point[size:] = min(schedule.max_penalty, schedule.penalty_factor * penalty)
+        at = problem.linearise(point)
+
+
+def _penalise(
+    run: Run, start: Linearisation, penalty: float, keep_multipliers: bool
+) -> tuple[Problem, Linearisation]:
+    problem = Problem(run.problem.graph, run.problem.kernels, Form.PENALISED)
+    structure = problem.structure
+    point = np.append(start.point, np.full(structure.constraint_count, penalty))
+    point[structure.variable_count : structure.first_hard] *= keep_multipliers
+    at = problem.linearise(point)
+    if at.cost != at.cost:
+        raise SolveEndedError(Status.NOT_FINITE, not_finite_message(problem, point))
+    return problem, at
+
+
+def _with_updated_multipliers(problem: Problem, at: Linearisation) -> Floats:
+    """γ + ρh."""
+    structure, point = problem.structure, at.point.copy()
+    equalities = slice(structure.variable_count, structure.first_hard)
+    penalties = point[structure.size :][: equalities.stop - equalities.start]
+    point[equalities] += penalties * at.gradient[equalities]
+    return point

@@ -1,0 +1,96 @@
+"""Tells a minimum from a saddle point, and from a valley floor on which any point would do."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..arrays import Floats, Mask
+from ..diagnosis import variable_name
+from ..result import Status
+from ..systems.linear import System
+from ..systems.problem import Linearisation, Problem
+from .curvature import Curvature, downward_direction
+from .first_point import within_bounds
+from .progress import SolveEndedError
+
+_INVERSE_ITERATIONS = 5
+_FLAT = 1e-7  # in natural units; wide, since the point is only near the solution
+
+
+def lower_neighbour(problem: Problem, at: Linearisation) -> Linearisation | None:
+    """A point nearby with a lower Lagrangian, along a direction that is flat or curves down."""
+    structure, curvature = problem.structure, Curvature(problem)
+    if not curvature.exists:
+        return None
+    system, active = System(problem.kernels, structure, at.entries), problem.active_set(at.point)
+    scale, exact = system.natural_scale(), curvature.exact(at)
+    direction = downward_direction(exact, active, np.minimum(scale, exact.natural_scale()))
+    if direction is None and system.factorise_safely(active)[1]:
+        direction = _free_direction(exact, active, _FLAT)
+    if direction is None or not direction.any():
+        return None
+    direction = (
+        direction / np.abs(direction / np.maximum(np.abs(at.point[: structure.size]), 1)).max()
+    )
+    hard = slice(structure.first_hard, structure.size)
+
+    def lagrangian(each: Linearisation) -> float:
+        return each.cost + 2 * float(at.point[hard].dot(each.gradient[hard]))
+
+    threshold = lagrangian(at) - 1e-9 * at.cost - 1e-300
+    for length in (sign * 0.5 * 0.2**power for power in range(14) for sign in (1, -1)):
+        point = at.point.copy()
+        point[: structure.size] += length * direction
+        trial = problem.linearise(within_bounds(problem, point))
+        if lagrangian(trial) < threshold:
+            return trial
+    return None
+
+
+def raise_if_undetermined(problem: Problem, at: Linearisation) -> None:
+    structure, active = problem.structure, problem.active_set(at.point)
+    system = System(problem.kernels, structure, at.entries)
+    # Rounding errors in a curvature average out over many variables.
+    zero = max(1e-15, 1e-13 / math.sqrt(structure.size + 1))
+    direction = _free_direction(system, active, zero)
+    if direction is None:
+        return
+    curvature = Curvature(problem)
+    if curvature.exists:
+        # Slopes can vanish at the minimum alone, and curvature can hold what no slope does.
+        if _free_direction(curvature.exact(at), active, _FLAT) is None:
+            return
+        point, count = at.point.copy(), structure.variable_count
+        shake = np.random.default_rng(0).uniform(-1e-2, 1e-2, count) * structure.free[:count]
+        point[:count] += shake * np.maximum(np.abs(point[:count]), 1.0)
+        nearby = problem.linearise(within_bounds(problem, point))
+        if not math.isnan(nearby.cost):
+            direction = _free_direction(system._replace(entries=nearby.entries), active, zero)
+    if direction is not None:
+        name = variable_name(
+            problem.graph, int(np.abs(direction / system.natural_scale()).argmax())
+        )
+        message = f"nothing determines {name}; add a cost or a constraint on it, or fix a variable"
+        raise SolveEndedError(Status.UNDETERMINED, message, at)
+
+
+def _free_direction(system: System, active: Mask, zero: float) -> Floats | None:
+    """A change of variables that neither the costs nor the constraints resist."""
+    pattern, scale = system.pattern, system.natural_scale()
+    scaled, count = system.scaled(scale), pattern.variable_count
+    factorisation = scaled.regularised(max(zero, 1e-14)).factorise(active)
+    vector = np.random.default_rng(0).uniform(0.5, 1.5, pattern.size) * pattern.free
+    for _ in range(_INVERSE_ITERATIONS):
+        vector[count:] = 0.0
+        vector = factorisation.solve(vector)
+        norm = np.linalg.norm(vector[:count])
+        if not 0 < norm < np.inf:
+            return None
+        vector /= norm
+    # One solve magnifies a free direction by the inverse of the regularisation.
+    magnified = norm * max(zero, 1e-14) > 0.5
+    vector[count:] = 0.0
+    is_flat = abs(vector.dot(scaled.times(vector))) <= zero
+    return vector * scale if magnified and is_flat else None

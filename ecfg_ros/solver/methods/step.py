@@ -1,0 +1,124 @@
+"""One step: the minimum of the quadratic model under the linearised constraints.
+
+Without inequalities that is a single solve of the KKT system. With them, a primal-dual active set
+keeps only the inequalities that push in the system. Where it cycles, an interior point takes over.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Mask
+from ..systems.linear import System
+from ..systems.numpy_kernels import ROUNDING
+from .interior_point import central_path
+
+_MAX_REVISIONS = 40
+_PATIENCE = 5  # revisions in a row that change no fewer inequalities than an earlier one
+
+
+class Step(NamedTuple):
+    system: System
+    gradient: Floats
+    # Changes of variables and equality multipliers, then the inequalities' whole multipliers.
+    solution: Floats
+    active: Mask
+    singular: bool
+    unmet: Floats | None = None  # what the linearised constraints still miss, if they conflict
+
+    def energy(self) -> float:
+        """dᵀHd: the step's size in units of cost, which no choice of units changes."""
+        n, first = self.system.pattern.variable_count, self.system.pattern.first_hard
+        gradient, solution = self.gradient, self.solution
+        return abs(float(gradient[first:].dot(solution[first:]) - gradient[:n].dot(solution[:n])))
+
+    def norm(self) -> float:
+        change = self.solution[: self.system.pattern.variable_count]
+        return math.sqrt(change.dot(change))
+
+    def taken_from(self, point: Floats, length: float = 1.0) -> Floats:
+        pattern = self.system.pattern
+        if length == 1.0 and len(point) == pattern.first_inequality:
+            return point + self.solution
+        moved = point.copy()
+        moved[pattern.first_inequality : pattern.size] *= 1 - length
+        moved[: pattern.size] += self.solution if length == 1.0 else length * self.solution
+        return moved
+
+
+def find_step(
+    system: System, point: Floats, gradient: Floats, active: Mask, check_time: Callable[[], None]
+) -> Step | None:
+    """None if no step satisfies the linearised inequalities."""
+    if not system.pattern.inequality_count:
+        return _relaxed(_solve(system, gradient, active), point)
+    step = settle_active_set(system, point, gradient, active, _MAX_REVISIONS, check_time)
+    if step is not None:
+        return step
+    for solution, guess, is_final in central_path(system, gradient, check_time):
+        # The path only approaches the solution; its active set usually gives it exactly.
+        step = settle_active_set(system, point, gradient, guess, 2, check_time)
+        if step is not None:
+            return step
+        if is_final:
+            return Step(system, gradient, solution, guess, True)
+    return None
+
+
+def settle_active_set(
+    system: System,
+    point: Floats,
+    gradient: Floats,
+    active: Mask,
+    max_revisions: int,
+    check_time: Callable[[], None],
+) -> Step | None:
+    """None unless the set stops changing, which proves that the step is the minimum."""
+    pattern = system.pattern
+    fewest, strikes = pattern.inequality_count + 1, 0
+    for _ in range(max_revisions):
+        step = _solve(system, gradient, active)
+        active, changes = system.kernels.revise_active_set(
+            pattern, system.entries, point, gradient, step.solution, active
+        )
+        if not changes:
+            step = _relaxed(step, point)
+            conflict = step.unmet is not None and step.unmet[pattern.first_inequality :].any()
+            return None if conflict else step
+        fewest, strikes = (changes, 0) if changes < fewest else (fewest, strikes + 1)
+        if strikes == _PATIENCE:
+            break
+        check_time()
+    return None
+
+
+def _solve(system: System, gradient: Floats, active: Mask) -> Step:
+    factorisation, singular = system.factorise_safely(active)
+    return Step(system, gradient, factorisation.solve(gradient), active, singular)
+
+
+def _relaxed(step: Step, point: Floats) -> Step:
+    """Where linearised constraints conflict, ask only for what can be met.
+
+    The regularised system finds that compromise, but with huge multipliers.
+    """
+    if not step.singular:
+        return step
+    system, pattern = step.system, step.system.pattern
+    in_force = pattern.free.copy()
+    in_force[: pattern.variable_count] = False
+    in_force[pattern.first_inequality :] = step.active
+    unmet = (step.gradient + system.times(step.solution)) * in_force
+    noise = 1e-7 * (np.abs(step.gradient) + system.term_sizes(step.solution))
+    noise += ROUNDING * system.term_sizes(point[: pattern.size])
+    if not np.count_nonzero(unmet):
+        return step
+    gradient = step.gradient - unmet
+    solution = _solve(system, gradient, step.active).solution
+    np.maximum(solution[pattern.first_inequality :], 0.0, out=solution[pattern.first_inequality :])
+    unmet[np.abs(unmet) <= noise] = 0.0
+    return Step(system, gradient, solution, step.active, True, unmet if unmet.any() else None)

@@ -1,0 +1,1 @@
+"""A graph as numbers: its structure, the kernels and the linear solves."""

@@ -1,0 +1,30 @@
+"""Orders the unknowns so that the matrix has a narrow band."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from ..arrays import Indices
+
+
+def narrow_band_order(size: int, rows: Indices, columns: Indices) -> tuple[Indices, int]:
+    """An order of `range(size)`, and the bandwidth that the entries have in it."""
+    if not len(rows):
+        return np.arange(size), 0
+    half = sparse.csr_matrix((np.ones(len(rows), dtype=bool), (rows, columns)), shape=(size, size))
+    pattern = (half + half.T).tocsr()
+    order = csgraph.reverse_cuthill_mckee(pattern, symmetric_mode=True).astype(np.intp)
+    # SciPy starts at any node of low degree. From the middle of a chain, that doubles the band;
+    # the node that it reaches last is an end, so a search from there is usually better.
+    reached = csgraph.breadth_first_order(pattern, order[0], return_predecessors=False)
+    from_the_end = np.concatenate([reached, order[~np.isin(order, reached)]])
+    candidates = [(each, _bandwidth(each, rows, columns)) for each in (from_the_end, order)]
+    return min(candidates, key=lambda candidate: candidate[1])
+
+
+def _bandwidth(order: Indices, rows: Indices, columns: Indices) -> int:
+    position = np.empty(len(order), dtype=np.intp)
+    position[order] = np.arange(len(order))
+    return int(np.abs(position[rows] - position[columns]).max())

@@ -1,0 +1,139 @@
+"""Where every number of a graph goes. Analysed once per structure, and cached."""
+
+from __future__ import annotations
+
+import threading
+from collections import OrderedDict
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Indices
+from ..graphs.edges import Edge, Role
+from ..graphs.graph import Batch, Graph
+from .pattern import Pattern, Split
+
+_CACHE_STRUCTURES = 16
+_CACHE_ENTRIES = 2_000_000
+
+
+class Wiring(NamedTuple):
+    """How one batch reads the point and writes the output buffer."""
+
+    inputs: Indices  # one row per input of the edge, one column per factor
+    sources: tuple[slice | Indices, ...]  # the same, as views where that is possible
+    targets: tuple[slice, ...]
+    target_starts: Indices
+    multipliers: slice
+
+
+class Structure(Pattern):
+    """The point is [variables, multipliers], then a penalty for each multiplier if any is needed.
+
+    The output buffer is [matrix entries, gradient entries, costs]. Batches come in the order costs,
+    equalities, inequalities, bounds, and those that are penalised come before those that are not.
+    """
+
+    def __init__(self, graph: Graph, batches: Sequence[Batch], edges: Sequence[Edge]) -> None:
+        # By the way a batch is treated: as a cost, as a hard equality, as a hard inequality.
+        sizes, entry_counts = [0, 0, 0], [0, 0, 0]
+        gradient_count = equality_count = 0
+        for batch, edge in zip(batches, edges, strict=True):
+            role, count = batch.kind.role, batch.term._count
+            treatment = Role.COST if batch.kind.penalised else role
+            rows = 0 if role is Role.COST else count * len(batch.term._trace.residual)
+            sizes[treatment] += rows
+            equality_count += rows * (role is Role.EQUALITY)
+            entry_counts[treatment] += count * len(edge.pairs)
+            gradient_count += count * len(edge.gradient_inputs)
+        self.variable_count = graph._size
+        self.constraint_count = sum(sizes)
+        self.entry_count = sum(entry_counts)
+        self.first_cost = self.entry_count + gradient_count
+        self._wire(batches, edges)
+
+        free = np.ones(graph._size + self.constraint_count, dtype=bool)
+        for variables in graph._fixed:
+            free[variables._positions()] = False
+        used = np.concatenate([free[self.rows] & free[self.columns], free[self.gradient_rows]])
+        # Derivatives by fixed variables are zeroed: they may be infinite, and must not matter.
+        self.unused = np.flatnonzero(~used)
+        self.free_variable_count = int(np.count_nonzero(free[: graph._size]))
+        first_hard = graph._size + sizes[0]
+        free[graph._size : first_hard] = False
+        first_entries = entry_counts[0], entry_counts[0] + entry_counts[1]
+        split = Split(graph._size, first_hard, first_hard + sizes[1], *first_entries)
+        super().__init__(self.rows, self.columns, free, split)
+        # max(h, mirror·h) is a constraint's violation.
+        self.mirror = np.zeros(self.constraint_count)
+        self.mirror[:equality_count] = -1.0
+
+    def _wire(self, batches: Sequence[Batch], edges: Sequence[Edge]) -> None:
+        self.rows = np.empty(self.entry_count, dtype=np.intp)
+        self.columns = np.empty(self.entry_count, dtype=np.intp)
+        self.gradient_rows = np.empty(self.first_cost - self.entry_count, dtype=np.intp)
+        self.wirings: list[Wiring] = []
+        cursors = [0, self.entry_count, self.first_cost]
+        multiplier = self.variable_count
+        for batch, edge in zip(batches, edges, strict=True):
+            count, penalised = batch.term._count, batch.kind.penalised
+            size = 0 if batch.kind.role is Role.COST else len(batch.term._trace.residual)
+            multipliers = np.arange(multiplier, multiplier + count * size).reshape(count, size)
+            blocks = [each._positions() for each in batch.term._variables]
+            blocks += [multipliers, multipliers + self.constraint_count][: 1 + penalised]
+            inputs = np.empty((edge.variable_count + size * (1 + penalised), count), dtype=np.intp)
+            scalars = (row for block in blocks for row in np.atleast_2d(block.T))
+            for target, row in zip(inputs, scalars, strict=True):
+                target[:] = row
+
+            targets = []
+            for part, outputs in enumerate((edge.pairs, edge.gradient_inputs, [0] * edge.has_cost)):
+                for _ in outputs:
+                    targets.append(slice(cursors[part], cursors[part] + count))
+                    cursors[part] += count
+            for where, (row, column) in zip(targets, edge.pairs, strict=False):
+                self.rows[where], self.columns[where] = inputs[row], inputs[column]
+            for where, row in zip(targets[len(edge.pairs) :], edge.gradient_inputs, strict=False):
+                start = where.start - self.entry_count
+                self.gradient_rows[start : start + count] = inputs[row]
+            starts = np.array([where.start for where in targets], dtype=np.intp)
+            span = slice(multiplier, multiplier + count * size)
+            sources = tuple(map(_as_view, inputs))
+            self.wirings.append(Wiring(inputs, sources, tuple(targets), starts, span))
+            multiplier = span.stop
+        self.output_size = cursors[-1]
+
+
+def _as_view(indices: Indices) -> slice | Indices:
+    step = int(indices[1] - indices[0]) if len(indices) > 1 else 1
+    if step > 0 and (np.diff(indices) == step).all():
+        return slice(int(indices[0]), int(indices[-1]) + 1, step)
+    return indices
+
+
+_cache: OrderedDict[Hashable, Structure] = OrderedDict()
+_cache_lock = threading.Lock()
+
+
+def structure_of(graph: Graph, batches: Sequence[Batch], edges: Sequence[Edge]) -> Structure:
+    parts: list[Hashable] = [graph._size]
+    for fixed in graph._fixed:
+        parts += fixed._key, fixed._shape
+    for batch, edge in zip(batches, edges, strict=True):
+        parts += edge.pattern, batch.term._count
+        for variables in batch.term._variables:
+            parts.append(variables._key)
+    key = tuple(parts)
+    with _cache_lock:
+        structure = _cache.get(key)
+        if structure is not None:
+            _cache.move_to_end(key)
+            return structure
+        structure = _cache[key] = Structure(graph, batches, edges)
+        while len(_cache) > 1 and (
+            len(_cache) > _CACHE_STRUCTURES
+            or sum(each.entry_count for each in _cache.values()) > _CACHE_ENTRIES
+        ):
+            _cache.popitem(last=False)
+        return structure

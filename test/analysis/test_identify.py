@@ -1,0 +1,126 @@
+import math
+
+import numpy as np
+import pytest
+
+from ecfg_ros.control import Parameters
+from ecfg_ros.files.parameter_files import load_parameters, read_sections
+from support.bags import write_bag
+from support.cli import ecfg, ecfg_json, refusal
+from support.logs import DRAG, ROLLING, write_log
+from support.rig import Rig
+
+
+def assert_found(found, mass, total_s):
+    assert found["parameters"]["vehicle.mass"] == pytest.approx(mass, rel=0.03)
+    assert found["delay_plus_lag"] == pytest.approx(total_s, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("mass", "delay", "lag"),
+    [
+        (1200, 0.05, 0),
+        (2200, 0, 0.05),
+        (1200, 0.25, 0.25),
+        (2200, 0.5, 0),
+        (1700, 0, 0.5),
+        (1537, 0, 0),
+    ],
+)
+def test_masses_and_delays(tmp_path, mass, delay, lag):
+    found = ecfg_json("identify", write_log(tmp_path / "log.csv", mass, delay, lag))
+    assert_found(found, mass, delay + lag)
+    assert not found["undetermined"]
+
+
+def test_the_uncertainties_are_honest(tmp_path):
+    truth = [1800, DRAG / 1.25, ROLLING, 0.13, 0.2, 0.33]
+    scores = []
+    for seed in range(20):
+        found = ecfg_json("identify", write_log(tmp_path / "log.csv", 1800, 0.13, 0.2, seed))
+        values = [*found["parameters"].values(), found["delay_plus_lag"]]
+        sigmas = [*found["uncertainties"].values(), found["delay_plus_lag_uncertainty"]]
+        scores.append((np.array(values) - truth) / sigmas)
+    rms_scores = np.sqrt(np.mean(np.square(scores), axis=0))
+    assert (rms_scores > 0.5).all(), rms_scores
+    assert (rms_scores < 1.5).all(), rms_scores
+
+
+def test_hills_a_driver_and_outliers_are_seen_through(tmp_path):
+    def meddle(vehicle):
+        vehicle.grade = 0.06 * math.sin(vehicle.time_s / 9)
+        return 100 < vehicle.time_s < 220
+
+    path = write_log(tmp_path / "log.csv", meddle=meddle)
+    table = np.loadtxt(path, delimiter=",", skiprows=1)
+    table[::97, 1] += 8
+    np.savetxt(path, table, delimiter=",", header=path.read_text().partition("\n")[0])
+    found = ecfg_json("identify", path)
+    assert_found(found, 1800, 0.4)
+    assert found["used_s"] < 180
+
+
+def test_unreported_hills_widen_the_uncertainty(tmp_path):
+    def meddle(vehicle):
+        vehicle.grade = 0.005 * math.sin(vehicle.time_s / 7)
+
+    path = write_log(tmp_path / "log.csv", meddle=meddle)
+    found = ecfg_json("identify", path, "--grade-column", "none")
+    error = found["parameters"]["vehicle.mass"] - 1800
+    assert abs(error) < 3 * found["uncertainties"]["vehicle.mass"]
+    assert "The fit is poor" in ecfg("identify", path, "--grade-column", "none").out
+
+
+def test_constant_speed_determines_nothing_and_changes_nothing(tmp_path):
+    path = write_log(tmp_path / "log.csv", targets=[10.0])
+    outcome = ecfg("identify", path, "--out", tmp_path / "out")
+    assert "does not determine vehicle.mass, so it is kept: speed up and slow down" in outcome.out
+    assert load_parameters(str(tmp_path / "out/identified.yaml"), pytest.fail) == Parameters()
+
+
+def test_the_rotating_mass_comes_from_the_configuration(tmp_path):
+    (tmp_path / "car.yaml").write_text("/**: {ros__parameters: {vehicle.rotating_mass: 302.04}}")
+    found = ecfg_json(
+        "identify", write_log(tmp_path / "log.csv"), "--config", tmp_path / "car.yaml"
+    )
+    assert found["parameters"]["vehicle.mass"] == pytest.approx(1600, rel=0.005)
+
+
+def test_a_force_of_the_wrong_sign_changes_nothing(tmp_path):
+    table = np.loadtxt(write_log(tmp_path / "log.csv"), delimiter=",", skiprows=1)[:, :3]
+    np.savetxt(tmp_path / "log.csv", table * [1, 1, -1], header="time_s speed_mps force_n")
+    undetermined = ecfg_json("identify", tmp_path / "log.csv")["undetermined"]
+    assert len(undetermined) == 5
+    assert "sign" in undetermined["vehicle.mass"]
+
+
+def test_logs_with_nothing_to_fit(tmp_path):
+    (tmp_path / "parked.csv").write_text(
+        "t,mps,force_n\n" + "".join(f"{t},0,0\n" for t in range(99))
+    )
+    assert "no stretch" in refusal("identify", tmp_path / "parked.csv")
+    (tmp_path / "cycle.csv").write_text("t,mps\n0,0\n1,1\n")
+    assert "--force-column" in refusal("identify", tmp_path / "cycle.csv")
+    assert "no force messages" in refusal("identify", write_bag(tmp_path / "bag"))
+
+
+def test_an_hour_at_20_hz(tmp_path):
+    assert_found(ecfg_json("identify", write_log(tmp_path / "log.csv", seconds=3600)), 1800, 0.4)
+
+
+def test_a_car_that_tracks_badly_tracks_well_once_identified(tmp_path):
+    def step(parameters):
+        rig = Rig(10, base=parameters, mass_kg=1700, delay_s=0.2, lag_s=0.2)
+        rig.drive(4, 10)
+        return rig.drive(10, 12)
+
+    assert step(Parameters()).settled_after > 9
+    car = ["--mass", 1700, "--delay", 0.2, "--lag", 0.2, "--noise", 0.03]
+    ecfg_json("simulate", "demo", *car, "--out", tmp_path)
+    from_table = ecfg_json("identify", tmp_path / "drive.csv")
+    assert_found(from_table, 1700, 0.4)
+    assert_found(ecfg_json("identify", tmp_path / "drive_bag", "--out", tmp_path), 1700, 0.4)
+    assert read_sections(tmp_path / "identified.yaml")["**"].keys() == Parameters.specs().keys()
+    after = step(load_parameters(str(tmp_path / "identified.yaml"), pytest.fail))
+    assert after.overshoot <= 0.3
+    assert after.settled_after <= 5
