@@ -25,12 +25,14 @@ _QUICK_ITERATIONS = 5
 
 
 def minimise(
-    run: Run, problem: Problem, start: Linearisation, damped: bool, is_warm: bool
+    run: Run, problem: Problem, start: Linearisation, damped: bool, check_minimum: bool | None
 ) -> Linearisation:
     """The minimum, or `SolveEndedError`."""
     at, step = (start, None) if damped else take_full_steps(run, problem, start)
     is_quick = len(run.history) <= _QUICK_ITERATIONS
-    if step is not None and is_above_suspicion(problem, start, at, step, is_warm, is_quick):
+    if step is not None and may_skip_second_order_check(
+        problem, start, at, step, check_minimum, is_quick
+    ):
         return at
     if step is None and problem.form is Form.PENALISED:
         at = _stiffen_gradually(run, problem, start)
@@ -54,12 +56,12 @@ def confirm_minimum(run: Run, problem: Problem, at: Linearisation) -> Linearisat
     return at
 
 
-def is_above_suspicion(
+def may_skip_second_order_check(
     problem: Problem,
     start: Linearisation,
     at: Linearisation,
     step: Step,
-    is_warm: bool,
+    check_minimum: bool | None,
     is_quick: bool,
 ) -> bool:
     """Second-order checks cost more than a quick solve, so they need a reason.
@@ -70,8 +72,8 @@ def is_above_suspicion(
     structure = problem.structure
     if step.singular or not (structure.is_banded or structure.is_bordered):
         return False
-    if is_warm:
-        return True
+    if check_minimum is not None:
+        return not check_minimum
     moved = at.point[: structure.variable_count] != start.point[: structure.variable_count]
     return is_quick and int(np.count_nonzero(moved)) == structure.free_variable_count
 

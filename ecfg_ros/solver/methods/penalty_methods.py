@@ -15,7 +15,7 @@ from .minimise import (
     MAX_RESTORATIONS,
     confirm_minimum,
     failure_of,
-    is_above_suspicion,
+    may_skip_second_order_check,
     minimise,
     restart_feasible,
     restore_feasibility,
@@ -34,9 +34,11 @@ class Schedule(NamedTuple):
     inner_iterations: int
 
 
-def soft(run: Run, start: Linearisation, weight: float, is_warm: bool) -> Linearisation:
+def soft(
+    run: Run, start: Linearisation, weight: float, check_minimum: bool | None
+) -> Linearisation:
     problem, at = _penalise(run, start, weight, keep_multipliers=False)
-    at = minimise(run, problem, at, damped=False, is_warm=is_warm)
+    at = minimise(run, problem, at, damped=False, check_minimum=check_minimum)
     at = run.problem.linearise(_with_updated_multipliers(problem, at)[: problem.structure.size])
     if not run.is_feasible(run.problem, at):
         message = (
@@ -48,7 +50,7 @@ def soft(run: Run, start: Linearisation, weight: float, is_warm: bool) -> Linear
 
 
 def augmented_lagrangian(
-    run: Run, start: Linearisation, schedule: Schedule, is_warm: bool
+    run: Run, start: Linearisation, schedule: Schedule, check_minimum: bool | None
 ) -> Linearisation:
     penalty = min(schedule.initial_penalty, schedule.max_penalty)
     problem, at = _penalise(run, start, penalty, keep_multipliers=True)
@@ -73,7 +75,7 @@ def augmented_lagrangian(
         if last_step is not None and run.is_feasible(problem, at):
             at = run.problem.linearise(point[:size])
             is_quick = len(run.history) <= _QUICK_ITERATIONS
-            if is_above_suspicion(problem, start, at, last_step, is_warm, is_quick):
+            if may_skip_second_order_check(problem, start, at, last_step, check_minimum, is_quick):
                 return at
             return confirm_minimum(run, run.problem, at)
         stagnant = 0 if at.violation < 0.9 * least_violation else stagnant + 1

@@ -38,6 +38,7 @@ def solve(
     inner_iterations: int = 1,
     soft_weight: float = 1e8,
     compiled: bool | None = None,
+    check_minimum: bool | None = None,
 ) -> Result:
     """Minimise the graph's cost subject to its constraints. The graph is left unchanged.
 
@@ -59,6 +60,11 @@ def solve(
         soft_weight: The weight that `"soft"` gives to each equality.
         compiled: Whether to use Numba. By default, if it is installed and the environment
             variable `ECFG_ROS_COMPILED` is not 0.
+        check_minimum: Whether to end with the second-order check, which leaves saddle points and
+            finds undetermined variables. `True` always does. `False` skips it unless the system is
+            singular or has no narrow band, or the solve needed safeguards. By default, a warm start
+            or initial multipliers mean `False`, and other solves skip it only if they were also
+            quick and moved every variable.
     """
     started_s = perf_counter()
     if not isinstance(graph, Graph):
@@ -69,7 +75,10 @@ def solve(
         constraint_tolerance = 1e-3 if method == "soft" else 1e-8
     limits = Limits(step_tolerance, constraint_tolerance, max_iterations, time_limit_s)
     _check_limits(limits)
-    is_warm = warm_start is not None or initial_multipliers is not None
+    if check_minimum not in (None, True, False):
+        raise ValueError(f"check_minimum must be True, False or None, not {check_minimum!r}")
+    if check_minimum is None and (warm_start is not None or initial_multipliers is not None):
+        check_minimum = False
     with np.errstate(all="ignore"):
         problem = Problem(graph, choose_kernels(compiled))
         run = Run(problem, limits, started_s)
@@ -81,12 +90,12 @@ def solve(
                 raise SolveEndedError(Status.NOT_FINITE, message, at)
             if method == "soft":
                 _check_number("soft_weight", soft_weight, above=0)
-                at = soft(run, at, soft_weight, is_warm)
+                at = soft(run, at, soft_weight, check_minimum)
             elif method == "augmented_lagrangian":
                 schedule = Schedule(initial_penalty, max_penalty, penalty_factor, inner_iterations)
-                at = augmented_lagrangian(run, at, _checked_schedule(schedule), is_warm)
+                at = augmented_lagrangian(run, at, _checked_schedule(schedule), check_minimum)
             else:
-                at = minimise(run, problem, at, method == "kkt_lm", is_warm)
+                at = minimise(run, problem, at, method == "kkt_lm", check_minimum)
         except SolveEndedError as ended:
             return _failure(run, ended)
     return Result(problem, at, run.history, Status.CONVERGED, None)

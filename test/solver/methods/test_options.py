@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from ecfg_ros.solver import Graph, solve
+from ecfg_ros.solver import Graph, factor, solve
+from ecfg_ros.solver.methods import minimise
 from support.paper import offset, paper_graph, random_reference
 from support.problems import PROBLEMS
 
@@ -40,6 +41,39 @@ def test_the_initial_multiplier_is_used_but_does_not_change_the_answer(method):
     assert (unsolved.multipliers["dynamics"] == -500).all()
     result = solve(graph, method, initial_multipliers=-500.0)
     np.testing.assert_allclose(result[u], solve(graph)[u], atol=1e-3)
+
+
+def test_check_minimum_decides_whether_a_saddle_point_is_left():
+    graph = Graph()
+    x = graph.variables("x", [0.0])
+    graph.cost(factor(lambda a: (a, a**2 - 1))(x))  # a maximum of cost 1 between minima of 0.75
+    unchecked = solve(graph, check_minimum=False)
+    assert unchecked.converged
+    assert unchecked.cost == 1
+    assert solve(graph).cost == pytest.approx(0.75)
+    for start in ({"warm_start": unchecked}, {"initial_multipliers": {}}):
+        assert solve(graph, **start).cost == 1
+        assert solve(graph, check_minimum=True, **start).cost == pytest.approx(0.75)
+
+
+@pytest.mark.parametrize("method", ["kkt", "kkt_lm", "augmented_lagrangian", "soft"])
+def test_every_method_heeds_check_minimum(method, monkeypatch):
+    checks = []
+    monkeypatch.setattr(minimise, "raise_if_undetermined", lambda *_: checks.append(method))
+    graph = paper_graph(REFERENCE)[0]
+    skipped = solve(graph, method, check_minimum=False)
+    assert len(checks) == (method == "kkt_lm")
+    assert skipped.history == solve(graph, method, initial_multipliers={}).history
+    checks.clear()
+    assert solve(graph, method, check_minimum=True).converged
+    assert len(checks) == 1
+
+
+def test_a_singular_system_is_checked_whatever_the_caller_says():
+    graph = Graph()
+    x = graph.variables("x", [0.0, 0.0])
+    graph.cost(factor(lambda a, b: a - b - 1)(x[0], x[1]))
+    assert solve(graph, check_minimum=False).status == "undetermined"
 
 
 def test_each_setting_of_the_augmented_lagrangian_has_its_effect():
@@ -87,6 +121,7 @@ def test_one_iteration_is_already_useful():
         {"constraint_tolerance": np.nan},
         {"max_iterations": 2.5},
         {"time_limit_s": -1.0},
+        {"check_minimum": "no"},
         {"initial_multipliers": {"nothing": 0.0}},
         {"initial_multipliers": {"dynamics": [1.0, 2.0]}},
         {"method": "soft", "soft_weight": 0.0},
