@@ -1,10 +1,15 @@
-"""What users rely on. Lines may be added to public_surface.txt, but never changed or removed."""
+"""What users rely on. Lines may be added to public_surface.txt, but never changed or removed.
+
+`python test/test_public_surface.py` adds the lines that are missing.
+"""
 
 import ast
 import dataclasses
 import enum
 import inspect
 import re
+import sys
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -19,6 +24,7 @@ from ecfg_ros.nodes.schemas import PlayerSettings, SimulatorSettings
 from support.cli import ecfg_json
 
 HERE = Path(__file__).parent
+PINNED = HERE / "public_surface.txt"
 MADE_BY_THE_LIBRARY = (solver.Result, solver.Term, solver.Variables, solver.Factor)
 
 
@@ -102,8 +108,61 @@ def surface(folder):
     return sorted({*names, *command_names(folder)})
 
 
+def extends(current, pinned):
+    """Whether a signature is the pinned one plus later parameters that all have defaults."""
+    head = pinned[:-1] + ("" if pinned.endswith("()") else ", ")
+    if not pinned.endswith(")") or not current.startswith(head):
+        return False
+    added = re.sub(r"<[^<>]*>", "_", current[len(head) :])  # reprs that are not Python
+    try:
+        later = ast.parse(f"def _({added}: pass").body[0].args
+    except SyntaxError:
+        return False
+    if later.posonlyargs or later.vararg or later.kwarg:
+        return False
+    return len(later.defaults) == len(later.args) and all(later.kw_defaults)
+
+
+def broken_lines(pinned, current):
+    gone = sorted(set(pinned) - set(current))
+    return [line for line in gone if not any(extends(each, line) for each in current)]
+
+
+def pin_new_lines():
+    with tempfile.TemporaryDirectory() as folder:
+        current = surface(Path(folder))
+    pinned = PINNED.read_text().splitlines()
+    # A line is pinned for good, so a renaming made by mistake must not get in.
+    if broken := broken_lines(pinned, current):
+        sys.exit("\n".join(["Nothing was added, since these lines no longer hold:", *broken]))
+    PINNED.write_text("".join(f"{line}\n" for line in sorted({*pinned, *current})))
+    print("\n".join(f"+ {line}" for line in current if line not in pinned) or "Nothing to add.")
+
+
 def test_the_public_surface(tmp_path):
-    assert surface(tmp_path) == (HERE / "public_surface.txt").read_text().splitlines()
+    pinned, current = PINNED.read_text().splitlines(), surface(tmp_path)
+    assert broken_lines(pinned, current) == []
+    assert sorted({*pinned, *current}) == pinned, "run `python test/test_public_surface.py`"
+
+
+@pytest.mark.parametrize(
+    ("pinned", "current", "holds"),
+    [
+        ("f()", "f(a=1)", True),
+        ("f(a)", "f(a, b=(1, 2), *, c=<Mode.ON: 1>)", True),
+        ("f(a, *, b=1)", "f(a, *, b=1, c=None)", True),
+        ("f()", "f(a)", False),
+        ("f(a)", "f(a, *, b=1, c)", False),
+        ("f(a)", "f(a, b=1, /)", False),
+        ("f(a)", "f(ab=1)", False),
+        ("f(a=1)", "f(a=10, b=2)", False),
+        ("f(a, c=1)", "f(a, b=1, c=1)", False),
+        ("f(a, b=1)", "f(a)", False),
+        ("f", "f(a=1)", False),
+    ],
+)
+def test_a_signature_may_only_gain_later_defaults(pinned, current, holds):
+    assert broken_lines([pinned], [current]) == ([] if holds else [pinned])
 
 
 def test_one_version_number():
@@ -119,3 +178,7 @@ def test_what_a_release_stored_still_opens(folder):
     table, bag, json = (load_expected(folder / name, None, pytest.fail) for name in names)
     assert len(table.force_n) == 40
     assert table.force_n.tolist() == bag.force_n.tolist() == json.force_n.tolist()
+
+
+if __name__ == "__main__":
+    pin_new_lines()
