@@ -8,7 +8,8 @@ import numpy as np
 
 from ..control import Parameters, Plan
 from ..control.model import VehicleModel
-from ..control.planning.planner import Planner, Situation
+from ..control.planning.draft import Situation
+from ..control.planning.planner import Planner
 from ..files.errors import UserError
 from ..simulation.cycles import Cycle
 from ..solver import Result
@@ -34,7 +35,7 @@ def plan_cycle(cycle: Cycle, parameters: Parameters) -> tuple[Plan, Result]:
     situation = Situation(reference[0], steady_n, steady_n, 0.0, slope_rad, reference)
     guess = Plan(time_s, _reachable(reference, parameters), np.zeros(steps))
     compiled = parameters.solver.compiled_option if steps > _WORTH_COMPILING_STEPS else False
-    return planner.solve(0.0, situation, guess, initial_multipliers={}, compiled=compiled)
+    return planner.solve(0.0, situation, guess, check_minimum=False, compiled=compiled)
 
 
 def _reachable(reference: np.ndarray, parameters: Parameters) -> np.ndarray:

@@ -1,10 +1,12 @@
 """The speed controller. It has no ROS, no clock and no I/O: time is passed in."""
 
-from .command import Command, State
+from .command import Command
 from .controller import Controller
+from .errors import InputError
 from .parameters import Parameters
 from .planning.planner import Plan
-from .planning.reference import InputError, Reference
+from .planning.reference import Reference
+from .safety.modes import State
 from .schema import ParameterError
 
 __all__ = [

@@ -4,22 +4,9 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from enum import Enum
 
 from .planning.planner import Plan
-
-
-class State(str, Enum):
-    """Each compares equal to its value, such as `"tracking"`."""
-
-    WAITING = "waiting"
-    TRACKING = "tracking"
-    HOLDING = "holding"
-    STOPPING = "stopping"
-    NOT_ENGAGED = "not_engaged"
-
-    def __str__(self) -> str:
-        return str(self.value)
+from .safety.modes import State
 
 
 @dataclass(frozen=True)

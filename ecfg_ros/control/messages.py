@@ -9,8 +9,9 @@ import math
 from typing import Any
 
 from .controller import Controller
+from .errors import InputError
 from .parameters import Parameters
-from .planning.reference import InputError, Reference
+from .planning.reference import Reference
 
 ODOMETRY = "nav_msgs/msg/Odometry"
 BOOL = "std_msgs/msg/Bool"
@@ -53,18 +54,19 @@ def quaternion_on_slope(slope: float) -> tuple[float, float, float, float]:
     return 0.0, -math.sin(slope / 2), 0.0, math.cos(slope / 2)
 
 
+def odometry_fields(message: Any, stamp_offset_s: float = 0.0) -> tuple[float, float, float | None]:
+    """The speed, the slope, and the stamp if there is one."""
+    stamp_s = seconds(message.header.stamp)
+    slope = slope_rad(message.pose.pose.orientation)
+    return message.twist.twist.linear.x, slope, stamp_s + stamp_offset_s if stamp_s else None
+
+
 def feed(
     controller: Controller, kind: str, message: Any, time_s: float, stamp_offset_s: float = 0.0
 ) -> None:
     """Raises `InputError` for an unusable one. A stamp plus the offset is on `time_s`'s clock."""
     if kind == ODOMETRY:
-        stamp_s = seconds(message.header.stamp)
-        controller.observe(
-            time_s,
-            message.twist.twist.linear.x,
-            slope_rad(message.pose.pose.orientation),
-            stamp_s + stamp_offset_s if stamp_s else None,
-        )
+        controller.observe(time_s, *odometry_fields(message, stamp_offset_s))
     elif kind == BOOL:
         controller.engage(bool(message.data))
     elif kind == PROFILE:

@@ -9,7 +9,7 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
 from ..control import Command, State
-from ..control.controller import REFERENCE_TIMED_OUT
+from ..control.safety.faults import REFERENCE_TIMED_OUT
 from . import qos
 
 _PUBLISH_PERIOD_S = 0.5

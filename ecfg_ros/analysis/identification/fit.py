@@ -178,7 +178,7 @@ class _Fitter:
         if not bounded:  # only the linearisation is wanted, which one step gives
             options = dict.fromkeys(options, 1e9)
         # A handful of solves would not repay compiling.
-        result = solve(graph, max_iterations=40, initial_multipliers={}, compiled=False, **options)
+        result = solve(graph, max_iterations=40, check_minimum=False, compiled=False, **options)
         if not result.converged:
             raise UserError(f"the model cannot be fitted to this log: {result.message}")
         return result, v, p

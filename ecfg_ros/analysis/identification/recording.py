@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from array import array
 from collections.abc import Callable
 from pathlib import Path
@@ -9,9 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...control import messages
-from ...control.controller import MAX_LATENCY_S, MAX_SLOPE_RAD
-from ...control.sensing.estimator import MAX_SPEED_MPS
+from ...control import InputError, messages
+from ...control.sensing.odometry import sift
 from ...files.bags import topics
 from ...files.bags.reader import Bag
 from ...files.errors import UserError
@@ -57,17 +57,17 @@ def from_bag(
             is_engaged = message.data
         elif topic != odometry:
             is_holding = message.data
-        elif abs(speed_mps := message.twist.twist.linear.x) <= MAX_SPEED_MPS:
-            latency_s = time_ns / 1e9 - messages.seconds(message.header.stamp)
-            time_s -= latency_s * (abs(latency_s) <= MAX_LATENCY_S)
-            slope_rad = messages.slope_rad(message.pose.pose.orientation)
-            slope_rad *= abs(slope_rad) <= MAX_SLOPE_RAD
-            samples.extend((time_s, speed_mps, slope_rad, is_engaged and not is_holding))
+        else:
+            with contextlib.suppress(InputError):
+                sample = sift(time_ns / 1e9, *messages.odometry_fields(message))
+                time_s -= sample.arrival_s - sample.time_s
+                is_driven = is_engaged and not is_holding
+                samples.extend((time_s, sample.speed_mps, sample.slope_rad, is_driven))
     if not samples or not commands:
         raise UserError(
             f"{bag.path} has no finite values on {(force if samples else odometry).name}"
         )
     rows = np.array(samples).reshape(-1, 4)
-    times_s, speeds_mps, slopes_rad, is_driven = rows[rows[:, 0].argsort(kind="stable")].T
+    times_s, speeds_mps, slopes_rad, driven = rows[rows[:, 0].argsort(kind="stable")].T
     command_time_s, command_n = np.array(commands).reshape(-1, 2).T
-    return Recording(times_s, speeds_mps, slopes_rad, is_driven > 0, command_time_s, command_n)
+    return Recording(times_s, speeds_mps, slopes_rad, driven > 0, command_time_s, command_n)

@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-
-class InputError(ValueError):
-    """An input cannot be used. The controller goes on as if it had not come."""
+from ..errors import InputError
 
 
 class Reference:

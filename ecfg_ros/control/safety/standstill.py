@@ -12,10 +12,10 @@ _PATIENCE_S = 2.5
 
 
 class Standstill:
-    def __init__(self, time_s: float, speed_mps: float) -> None:
-        self._time_s = time_s
-        self._mean_mps = speed_mps
-        self._recent_mps = speed_mps, speed_mps
+    def __init__(self) -> None:
+        self._has_started = False
+        self._time_s = self._mean_mps = 0.0
+        self._recent_mps = 0.0, 0.0
         self._noise_mps, self._samples = 0.0, 0
         self._zero_mps = self._drift_mps = 0.0
         self._still_s = self._slow_s = 0.0
@@ -48,6 +48,10 @@ class Standstill:
         self._zero_mps, self.is_creeping = self._mean_mps, False
 
     def update(self, time_s: float, speed_mps: float, slow_mps: float) -> None:
+        if not self._has_started:
+            self._has_started, self._time_s, self._mean_mps = True, time_s, speed_mps
+            self._recent_mps = speed_mps, speed_mps
+            return
         dt, self._time_s = max(time_s - self._time_s, 0.0), time_s
         weight = -math.expm1(-dt / _SMOOTHING_S)
         self._mean_mps += weight * (speed_mps - self._mean_mps)

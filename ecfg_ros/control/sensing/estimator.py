@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 from ..actuation.history import CommandHistory
 from ..model import VehicleModel
 from ..parameters import Parameters
 from .horizon_estimate import HorizonEstimate
+from .odometry import MAX_SPEED_MPS, Measurement
 
-MAX_SPEED_MPS = 200.0  # anything faster is no measurement of a ground vehicle
 _MAX_ACCELERATION = 10.0  # m/s²; a measurement that needs more is an outlier
 _GATE_SIGMAS = 6.0
 _OUTLIERS_THAT_MAKE_A_JUMP = 3
@@ -20,24 +19,19 @@ _BLOCKED_PUSH, _BLOCKED_AFTER_S = 2.0, 0.25
 _PREDICTION_STEP_S, _MAX_PREDICTION_STEPS = 0.1, 50
 
 
-class Measurement(NamedTuple):
-    time_s: float
-    speed_mps: float
-    slope_rad: float
-
-
 class Estimator:
     """`speed_mps` belongs to `time_s`. `disturbance` is in m/s², and pushes forwards."""
 
-    def __init__(self, parameters: Parameters, history: CommandHistory, first: Measurement) -> None:
+    def __init__(self, parameters: Parameters, history: CommandHistory) -> None:
         self._parameters, self._model = parameters, VehicleModel(parameters)
         self._history = history
-        self.time_s, self.speed_mps, self.slope_rad = self._latest = first
+        self.has_started = False
+        self.time_s, self.speed_mps, self.slope_rad, _ = self._latest = Measurement(0, 0, 0, 0)
         self.disturbance = self._settled_disturbance = self._moving_disturbance = 0.0
-        self._horizon: HorizonEstimate | None = None
+        self._horizon: HorizonEstimate | None = None  # made when it is first needed
         self._outliers = 0
         self._stuck_s = 0.0
-        self._restart(first.speed_mps, 0.0)
+        self._restart(0.0, 0.0)
 
     @property
     def is_blocked(self) -> bool:
@@ -48,7 +42,9 @@ class Estimator:
         old, new, before = self._model, VehicleModel(parameters), self._parameters
         self._parameters, self._model = parameters, new
         groups = ("vehicle", "model", "estimator")
-        if all(getattr(before, name) == getattr(parameters, name) for name in groups):
+        if not self.has_started or all(
+            getattr(before, name) == getattr(parameters, name) for name in groups
+        ):
             return
         state = self.speed_mps, self.slope_rad
         needed_n = old.inertia_kg * (old.resistance(*state) - self.disturbance)
@@ -58,7 +54,11 @@ class Estimator:
 
     def update(self, measurement: Measurement, may_learn: bool) -> bool:
         """False for an outlier. Learning needs the commands to be all that moves the vehicle."""
-        time_s, measured_mps, slope_rad = measurement
+        time_s, measured_mps, slope_rad, _ = measurement
+        if not self.has_started:
+            self.has_started, self._latest = True, measurement
+            self.time_s, self.speed_mps, self.slope_rad = time_s, measured_mps, slope_rad
+            return True
         settings = self._parameters.estimator
         previous, self._latest = self._latest, measurement
         gap_s, dt = max(time_s - previous.time_s, 0.0), max(time_s - self.time_s, 0.0)

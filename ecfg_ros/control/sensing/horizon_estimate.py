@@ -83,7 +83,7 @@ class HorizonEstimate:
             step_tolerance=2 * settings.speed_noise,
             constraint_tolerance=1e-5,
             max_iterations=15,
-            initial_multipliers={},
+            check_minimum=False,
             compiled=self._compiled,
         )
         return (result[v], result[d]) if result.converged else None

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...control.sensing.estimator import MAX_SPEED_MPS
+from ...control.sensing.odometry import MAX_SPEED_MPS
 from ...solver.arrays import Floats, Mask
 from ..errors import UserError
 from .cells import decimal_mark, is_time, is_value, number, seconds

@@ -1,0 +1,46 @@
+"""The parts that say what a good plan is."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..model import difference, offset
+from .draft import Draft, Grid, Part
+
+
+class SpeedError(Part):
+    def __init__(self, grid: Grid) -> None:
+        super().__init__(grid)
+        weights = grid.parameters.weights
+        self._weights = np.append(np.full(grid.steps - 1, weights.velocity), weights.terminal)
+        if not (weights.terminal or weights.force or weights.jerk or weights.acceleration):
+            self._weights[-1] = weights.velocity  # or nothing would determine the last force
+
+    def add_to(self, draft: Draft) -> None:
+        draft.graph.cost(offset(draft.v_after, target=draft.reference_mps[1:]), self._weights)
+
+
+class Effort(Part):
+    def add_to(self, draft: Draft) -> None:
+        weight = self.grid.parameters.weights.force
+        if weight:
+            draft.graph.cost(offset(draft.u, target=0.0), weight * self.grid.model.inertia_kg**2)
+
+
+class AccelerationError(Part):
+    def add_to(self, draft: Draft) -> None:
+        weight = self.grid.parameters.weights.acceleration
+        if weight:
+            gains = draft.reference_mps[1:] - draft.reference_mps[:-1]
+            error = difference(draft.v_before, draft.v_after, target=gains)
+            draft.graph.cost(error, weight / self.grid.dt**2)
+
+
+class Jerk(Part):
+    def __init__(self, grid: Grid) -> None:
+        super().__init__(grid)
+        self._weights = grid.parameters.weights.jerk / grid.dt / grid.spacing_s
+
+    def add_to(self, draft: Draft) -> None:
+        if self.grid.is_smooth:
+            draft.graph.cost(difference(draft.u_before, draft.u, target=0.0), self._weights)

@@ -1,0 +1,33 @@
+"""What sensing tells the later stages of a cycle, and what it is told of the cycle before."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from .odometry import Measurement
+
+
+class Estimate(NamedTuple):
+    """Disturbances are in m/s², and push forwards. The defaults hold until odometry comes."""
+
+    has_odometry: bool = False
+    odometry_age_s: float = 0.0
+    believed: tuple[Measurement, ...] = ()  # the samples that this cycle took in
+    speed_mps: float = 0.0
+    speed_ahead_mps: float = 0.0  # when a command that is given now starts to act
+    acting_n: float = 0.0  # the force on the vehicle by then
+    slope_rad: float = 0.0
+    disturbance: float = 0.0
+    recent_disturbance: float = 0.0  # its mean, with less noise
+    is_blind: bool = False  # the speed comes from dead reckoning
+    last_seen_mps: float = 0.0  # the speed at which that began
+    warning: str = ""
+
+
+class Demand(NamedTuple):
+    """The force that a mode asks for, and what it rests on."""
+
+    force_n: float = 0.0
+    disturbance: float = 0.0
+    is_feedback: bool = False  # it answers the motion, so the motion reveals the disturbance
+    is_new_balance: bool = False  # a hold has settled on this disturbance

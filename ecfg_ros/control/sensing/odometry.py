@@ -1,0 +1,31 @@
+"""Sifts one odometry sample, for the controller and for identification alike."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from ..errors import InputError
+
+MAX_SPEED_MPS = 200.0  # anything faster is no measurement of a ground vehicle
+_MAX_SLOPE_RAD = 0.8  # anything steeper is no road
+_MAX_LATENCY_S = 0.2  # a stamp further than this from the arrival is from another clock
+
+
+class Measurement(NamedTuple):
+    time_s: float  # when it was true
+    speed_mps: float
+    slope_rad: float
+    arrival_s: float
+
+
+def sift(
+    arrival_s: float, speed_mps: float, slope_rad: float, stamp_s: float | None
+) -> Measurement:
+    """An absurd speed raises `InputError`. An absurd slope or stamp is only left out."""
+    if not abs(speed_mps) <= MAX_SPEED_MPS:
+        raise InputError(f"the odometry's speed is {speed_mps:g} m/s")
+    if not abs(slope_rad) <= _MAX_SLOPE_RAD:
+        slope_rad = 0.0
+    if stamp_s is None or not abs(stamp_s - arrival_s) <= _MAX_LATENCY_S:
+        stamp_s = arrival_s
+    return Measurement(stamp_s, float(speed_mps), float(slope_rad), arrival_s)
