@@ -81,7 +81,9 @@ def test_without_numba_numpy_serves_unless_compiling_is_demanded(monkeypatch):
 
 @pytest.mark.skipif("ECFG_ROS_COMPILED" in os.environ, reason="compiling may be switched off")
 def test_nothing_is_compiled_in_a_cycle_whatever_the_parameters_become(monkeypatch):
-    from ecfg_ros.control import horizon_estimate, model, planner
+    from ecfg_ros.control import model
+    from ecfg_ros.control.planning import planner
+    from ecfg_ros.control.sensing import horizon_estimate
     from ecfg_ros.solver import Factor
     from ecfg_ros.solver.graphs import graph
     from ecfg_ros.solver.systems.compiled import kernels
@@ -89,7 +91,7 @@ def test_nothing_is_compiled_in_a_cycle_whatever_the_parameters_become(monkeypat
     for module in (horizon_estimate, model, planner, graph):  # forget what other tests traced
         for each in vars(module).values():
             if isinstance(each, Factor):
-                each._traces.clear()
+                each._records.clear()
     warm_up(Parameters())
     calls = []
     monkeypatch.setattr(kernels, "compile_functions", lambda *arguments: calls.append(arguments))

@@ -10,7 +10,8 @@ from .graphs.graph import Batch, Graph
 from .systems.linear import System
 from .systems.problem import Linearisation, Problem
 
-_MAX_NAMES = 5
+_MAX_NAMES = 5  # more would bury the worst in a long message
+_LEAST_BLAME = 1e-4  # of the largest; less is the solve's inaccuracy, not a part in the conflict
 
 
 def variable_name(graph: Graph, position: int) -> str:
@@ -44,7 +45,7 @@ def _worst_rows(problem: Problem, blame: Floats) -> list[tuple[str, int]]:
     for batch, wiring in problem.constraints():
         start = wiring.multipliers.start - first
         row = int(blame[start : wiring.multipliers.stop - first].argmax())
-        if blame[start + row] > 1e-4 * blame.max():
+        if blame[start + row] > _LEAST_BLAME * blame.max():
             found[_row_name(problem.graph, batch, row)] = start + row
     return sorted(found.items(), key=lambda item: -blame[item[1]])
 

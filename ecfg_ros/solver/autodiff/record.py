@@ -20,7 +20,7 @@ def symbols_of(kind: str, argument: int, shape: Shape) -> list[Expr]:
     return [symbol(kind, argument, index) for index in np.ndindex(*shape)]
 
 
-class Trace:
+class Record:
     """The residual of one factor, as expressions in its variables and data."""
 
     def __init__(
@@ -73,7 +73,7 @@ def _flatten(returned: Any) -> list[Value]:
 
 
 class CapturedValues:
-    """What a function reads from its closure and its module, which a trace would freeze."""
+    """What a function reads from its closure and its module, which a record would freeze."""
 
     _INERT = (int, float, str, type, type(None), np.generic, np.ufunc, types.BuiltinFunctionType)
 

@@ -24,7 +24,7 @@ from ..autodiff.expression import (
     mul,
     symbol,
 )
-from ..autodiff.record import Trace, symbols_of
+from ..autodiff.record import Record, symbols_of
 from .losses import Loss
 
 Matrix = list[list[Value]]
@@ -43,10 +43,10 @@ class EdgeKind(NamedTuple):
     penalised: bool = False  # a constraint turned into the cost ρ(h + γ/ρ)²
 
 
-def edge_of(trace: Trace, kind: EdgeKind) -> Edge:
-    edge: Edge | None = trace.edges.get(kind)
+def edge_of(record: Record, kind: EdgeKind) -> Edge:
+    edge: Edge | None = record.edges.get(kind)
     if edge is None:
-        edge = trace.edges[kind] = Edge(trace, kind)
+        edge = record.edges[kind] = Edge(record, kind)
     return edge
 
 
@@ -58,12 +58,12 @@ class Edge:
     halved, so that the system's matrix is T + Tᵀ for the entries T.
     """
 
-    def __init__(self, trace: Trace, kind: EdgeKind) -> None:
-        self._unknowns = [each for argument in trace.variables for each in argument]
+    def __init__(self, record: Record, kind: EdgeKind) -> None:
+        self._unknowns = [each for argument in record.variables for each in argument]
         self._inputs = list(self._unknowns)
-        self._data_per_factor = list(trace.data_per_factor)
+        self._data_per_factor = list(record.data_per_factor)
         self.variable_count = len(self._unknowns)
-        self._error: list[Value] = list(trace.residual)
+        self._error: list[Value] = list(record.residual)
         if kind.role is Role.COST:
             information = self._weight(kind.weight_ndim)
         else:
@@ -75,7 +75,7 @@ class Edge:
         self._pull = self._times_transposed_jacobian(self._weighted_error)
         gradient = {i: mul(self._slope, pull) for i, pull in self._pull.items()}
         entries = self._normal_entries(information)
-        values = dict(enumerate(trace.residual, start=self.variable_count))
+        values = dict(enumerate(record.residual, start=self.variable_count))
         if kind.penalised:
             gradient |= values
         elif kind.role is Role.INEQUALITY:
@@ -89,7 +89,7 @@ class Edge:
         self.program = Program(self._inputs, self._data_per_factor, outputs)
         # Equal for edges that fill the same places, even from separately made lambdas.
         self.pattern = repr((kind.role, kind.penalised, self.pairs, self.gradient_inputs))
-        self.pattern += repr([len(trace.residual), *map(len, trace.variables)])
+        self.pattern += repr([len(record.residual), *map(len, record.variables)])
 
     @cached_property
     def curvature(self) -> tuple[tuple[tuple[int, int], ...], Program]:

@@ -7,22 +7,27 @@ from collections.abc import Callable
 from typing import Any
 
 from ..arrays import finite_numbers
-from ..autodiff.record import CapturedValues, DataLayout, Shape, Trace
+from ..autodiff.record import CapturedValues, DataLayout, Record, Shape
 from .variables import Variables
 
-_MAX_TRACES_PER_FACTOR = 32
+_MAX_RECORDS_PER_FACTOR = 32
 
 
 class Term:
     """A batch of factors of one kind, ready for `Graph.cost`, `equality` or `inequality`."""
 
-    __slots__ = ("_count", "_data", "_name", "_trace", "_variables")
+    __slots__ = ("_count", "_data", "_name", "_record", "_variables")
 
     def __init__(
-        self, name: str, trace: Trace, variables: tuple[Variables, ...], data: list[Any], count: int
+        self,
+        name: str,
+        record: Record,
+        variables: tuple[Variables, ...],
+        data: list[Any],
+        count: int,
     ) -> None:
         self._name = name
-        self._trace = trace
+        self._record = record
         self._variables = variables
         self._data = data
         self._count = count
@@ -37,7 +42,7 @@ class Factor:
         functools.update_wrapper(self, function, updated=())
         self._function = function
         self._name: str = getattr(function, "__name__", type(function).__name__)
-        self._traces: dict[Any, Trace] = {}
+        self._records: dict[Any, Record] = {}
         self._captured: CapturedValues | None = None
 
     def __call__(self, /, *variables: Variables, **data: Any) -> Term:
@@ -105,19 +110,19 @@ class Factor:
                     f"{key} of '{self._name}' has shape {value.shape}, but there are {count} "
                     f"factors; give a scalar, {count} rows, or one row for all as [row]"
                 )
-        return Term(self._name, self._trace(shapes, tuple(layouts)), variables, data, count)
+        return Term(self._name, self._record(shapes, tuple(layouts)), variables, data, count)
 
-    def _trace(self, shapes: tuple[Shape, ...], layouts: tuple[DataLayout, ...]) -> Trace:
+    def _record(self, shapes: tuple[Shape, ...], layouts: tuple[DataLayout, ...]) -> Record:
         if self._captured is None or self._captured.may_have_changed():
-            self._traces.clear()
+            self._records.clear()
             self._captured = CapturedValues(self._function)
-        trace = self._traces.get((shapes, layouts))
-        if trace is None:
-            if len(self._traces) >= _MAX_TRACES_PER_FACTOR:
-                self._traces.clear()
-            trace = Trace(self._function, self._name, shapes, layouts)
-            self._traces[shapes, layouts] = trace
-        return trace
+        record = self._records.get((shapes, layouts))
+        if record is None:
+            if len(self._records) >= _MAX_RECORDS_PER_FACTOR:
+                self._records.clear()
+            record = Record(self._function, self._name, shapes, layouts)
+            self._records[shapes, layouts] = record
+        return record
 
 
 def factor(function: Callable[..., Any]) -> Factor:

@@ -137,8 +137,8 @@ class Graph:
 
     def _constrain(self, term: Term, name: str | None, kind: EdgeKind) -> None:
         self._check_term(term)
-        trace = term._trace
-        shape = (term._count,) if trace.is_scalar else (term._count, len(trace.residual))
+        record = term._record
+        shape = (term._count,) if record.is_scalar else (term._count, len(record.residual))
         self._add(Batch(self._claim_name(name, term._name, shape), term, kind, term._data))
 
     def _add(self, batch: Batch) -> None:
@@ -174,7 +174,7 @@ def _checked_weight(weight: ArrayLike, term: Term, name: str) -> Any:
     weights = finite_numbers(weight, "the weight", name)
     if isinstance(weight, float) and weight >= 0:
         return weights
-    count, size = term._count, len(term._trace.residual)
+    count, size = term._count, len(term._record.residual)
     if weights.ndim and weights.shape not in ((count,), (size, size), (count, size, size)):
         raise ValueError(
             f"the weight of '{name}' has shape {weights.shape}; {count} factors of size {size} "

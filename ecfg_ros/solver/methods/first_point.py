@@ -15,6 +15,8 @@ from ..systems.problem import Linearisation, Problem
 
 Multipliers = float | Mapping[str, ArrayLike] | Result
 
+_BOUND_MARGIN = 1e-3  # relative; a root or a logarithm has no finite slope on the bound itself
+
 
 def first_point(
     problem: Problem, warm_start: Result | None, multipliers: Multipliers | None
@@ -34,7 +36,7 @@ def first_point(
         point[structure.variable_count : structure.first_inequality] = value / 2
     at = problem.linearise(point)
     if math.isnan(at.cost):
-        inside = problem.linearise(within_bounds(problem, point, margin=1e-3))
+        inside = problem.linearise(within_bounds(problem, point, margin=_BOUND_MARGIN))
         return at if math.isnan(inside.cost) else inside
     return at
 

@@ -9,9 +9,11 @@ import numpy as np
 from ..arrays import Floats, Mask
 from ..systems.linear import REGULARISATION, System
 
-_MAX_ITERATIONS = 80
-_TO_BOUNDARY = 0.995
-_DIVERGED = 1e13
+_MAX_ITERATIONS = 80  # a feasible programme takes a few tens at most
+_TO_BOUNDARY = 0.995  # of the way, so that slacks and multipliers stay positive
+_DIVERGED = 1e13  # times the data; multipliers grow without limit if the constraints conflict
+_SHORT_PREDICTOR = 0.1  # below this length, its second-order term misleads more than it corrects
+_CENTRING_POWER = 3  # Mehrotra's choice: centre little where the predictor closes the gap well
 # The gap and the residual, relative to the data, at which the active set is worth a try.
 _MILESTONES = ((1e-7, 1e-5), (1e-12, 1e-8), (1e-18, 1e-10))
 
@@ -68,9 +70,8 @@ def central_path(
         factorisation = regular.plus(diagonal).factorise(everything)
         change, slack_change, length = direction(0.0)
         reachable = (slack + length * slack_change).dot(multipliers + length * change[first:])
-        centring = gap * (reachable / count / gap) ** 3
-        # After a very short predictor, its second-order term misleads more than it corrects.
-        correction = slack_change * change[first:] * (1.0 if length > 0.1 else length)
+        centring = gap * (reachable / count / gap) ** _CENTRING_POWER
+        correction = slack_change * change[first:] * (1.0 if length > _SHORT_PREDICTOR else length)
         change, slack_change, length = direction(centring - correction)
         solution += length * change
         slack += length * slack_change

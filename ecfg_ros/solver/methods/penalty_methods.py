@@ -20,11 +20,12 @@ from .minimise import (
     restart_feasible,
     restore_feasibility,
 )
-from .progress import Run, SolveEndedError
+from .progress import Progress, SolveEndedError
 
-_STAGNANT_UPDATES = 10
-_QUICK_ITERATIONS = 12
-_LEAPS = 2  # the paper takes full steps, and the first often overshoot
+_STAGNANT_VIOLATION_RATIO = 0.9  # an update that leaves this much has hardly helped
+_STAGNANT_UPDATES = 10  # the default ρ has long reached its cap, so the constraints may conflict
+_QUICK_ITERATIONS = 12  # the paper's own problem takes about this many
+_UPHILL_STEPS = 2  # the paper takes full steps, and the first often overshoot
 
 
 class Schedule(NamedTuple):
@@ -35,27 +36,32 @@ class Schedule(NamedTuple):
 
 
 def soft(
-    run: Run, start: Linearisation, weight: float, check_minimum: bool | None
+    progress: Progress, initial: Linearisation, weight: float, check_minimum: bool | None
 ) -> Linearisation:
-    problem, at = _penalise(run, start, weight, keep_multipliers=False)
-    at = minimise(run, problem, at, damped=False, check_minimum=check_minimum)
-    at = run.problem.linearise(_with_updated_multipliers(problem, at)[: problem.structure.size])
-    if not run.is_feasible(run.problem, at):
+    problem, at = _penalise(progress, initial, weight, keep_multipliers=False)
+    at = minimise(progress, problem, at, damped=False, check_minimum=check_minimum)
+    at = progress.problem.linearise(
+        _with_updated_multipliers(problem, at)[: problem.structure.size]
+    )
+    if not progress.is_feasible(progress.problem, at):
         message = (
-            f"soft constraints of weight {weight:g} give way: {worst_violation(run.problem, at)}, "
-            f"above the tolerance of {run.limits.constraint_tolerance:g}"
+            f"soft constraints of weight {weight:g} give way: "
+            f"{worst_violation(progress.problem, at)}, "
+            f"above the tolerance of {progress.limits.constraint_tolerance:g}"
         )
         raise SolveEndedError(Status.INEXACT, message, at)
     return at
 
 
 def augmented_lagrangian(
-    run: Run, start: Linearisation, schedule: Schedule, check_minimum: bool | None
+    progress: Progress, initial: Linearisation, schedule: Schedule, check_minimum: bool | None
 ) -> Linearisation:
     penalty = min(schedule.initial_penalty, schedule.max_penalty)
-    problem, at = _penalise(run, start, penalty, keep_multipliers=True)
+    problem, at = _penalise(progress, initial, penalty, keep_multipliers=True)
     size = problem.structure.size
-    descent = Descent(run, problem, damping=0.0, is_careful=False, leaps=_LEAPS)
+    descent = Descent(
+        progress, problem, damping=0.0, uses_curvature=False, uphill_steps=_UPHILL_STEPS
+    )
     least_violation, stagnant, known_feasible, restorations = np.inf, 0, False, 0
     while True:
         # A step that had to be shortened says little about the multipliers, and does not count.
@@ -63,36 +69,38 @@ def augmented_lagrangian(
         try:
             while last_step is None and whole_steps < schedule.inner_iterations:
                 at, last_step = descent.iterate(at)
-                whole_steps += run.history[-1].step_length == 1
+                whole_steps += progress.history[-1].step_length == 1
         except StuckError as stuck:
             restorations += 1
-            if restorations > MAX_RESTORATIONS or run.is_feasible(problem, stuck.at):
+            if restorations > MAX_RESTORATIONS or progress.is_feasible(problem, stuck.at):
                 raise failure_of(problem, stuck) from None
-            at = restart_feasible(run, problem, stuck.at)
-            descent = Descent(run, problem, damping=0.0, is_careful=True)
+            at = restart_feasible(progress, problem, stuck.at)
+            descent = Descent(progress, problem, damping=0.0, uses_curvature=True)
             continue
         point = _with_updated_multipliers(problem, at)
-        if last_step is not None and run.is_feasible(problem, at):
-            at = run.problem.linearise(point[:size])
-            is_quick = len(run.history) <= _QUICK_ITERATIONS
-            if may_skip_second_order_check(problem, start, at, last_step, check_minimum, is_quick):
+        if last_step is not None and progress.is_feasible(problem, at):
+            at = progress.problem.linearise(point[:size])
+            is_quick = len(progress.history) <= _QUICK_ITERATIONS
+            if may_skip_second_order_check(
+                problem, initial, at, last_step, check_minimum, is_quick
+            ):
                 return at
-            return confirm_minimum(run, run.problem, at)
-        stagnant = 0 if at.violation < 0.9 * least_violation else stagnant + 1
+            return confirm_minimum(progress, progress.problem, at)
+        stagnant = 0 if at.violation < _STAGNANT_VIOLATION_RATIO * least_violation else stagnant + 1
         least_violation = min(least_violation, at.violation) if not stagnant else least_violation
         if stagnant >= _STAGNANT_UPDATES and not known_feasible:
-            restore_feasibility(run, at)  # only to end the solve if that is impossible
+            restore_feasibility(progress, at)  # only to end the solve if that is impossible
             known_feasible = True
         penalty = point[size:] = min(schedule.max_penalty, schedule.penalty_factor * penalty)
         at = problem.linearise(point)
 
 
 def _penalise(
-    run: Run, start: Linearisation, penalty: float, keep_multipliers: bool
+    progress: Progress, initial: Linearisation, penalty: float, keep_multipliers: bool
 ) -> tuple[Problem, Linearisation]:
-    problem = Problem(run.problem.graph, run.problem.kernels, Form.PENALISED)
+    problem = Problem(progress.problem.graph, progress.problem.kernels, Form.PENALISED)
     structure = problem.structure
-    point = np.append(start.point, np.full(structure.constraint_count, penalty))
+    point = np.append(initial.point, np.full(structure.constraint_count, penalty))
     point[structure.variable_count : structure.first_hard] *= keep_multipliers
     at = problem.linearise(point)
     if at.cost != at.cost:

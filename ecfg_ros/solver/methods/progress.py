@@ -15,11 +15,14 @@ from ..systems.problem import Form, Linearisation, Problem
 from .merit import EXACT_PENALTY, Merit
 from .step import Step
 
-DEFAULT_STEP_TOLERANCE = 1e-3
+DEFAULT_STEP_TOLERANCE = 1e-3  # loose, since the test on the step's energy comes on top
 # A step's energy is negligible beside the cost, or, where that goes to zero, the first cost.
 _NEGLIGIBLE_BESIDE_COST = 1e-12
-_NEGLIGIBLE_BESIDE_START = 1e-22
-_MAX_CANDIDATES = 8
+_NEGLIGIBLE_BESIDE_FIRST_COST = 1e-22
+_STEP_AT_ROUNDING_SQUARED = 1e-20  # of the variables' squared norm; a solve keeps about ten digits
+_ROUNDING_IN_VARIABLES = 1e-14  # relative; some tens of roundings add up in a residual
+_TOLERANCE_PER_CONFLICT = 0.01  # far enough below a conflict that it cannot pass for feasible
+_MAX_CANDIDATES = 8  # each holds a whole linearisation, but choosing among them takes time
 
 
 class Limits(NamedTuple):
@@ -36,7 +39,7 @@ class SolveEndedError(Exception):
         self.status, self.message, self.at = status, message, at
 
 
-class Run:
+class Progress:
     def __init__(self, problem: Problem, limits: Limits, started_s: float) -> None:
         self.problem = problem
         self.limits = limits
@@ -61,7 +64,9 @@ class Run:
             raise SolveEndedError(Status.ITERATION_LIMIT, message)
         self.check_time()
 
-    def record(self, problem: Problem, at: Linearisation, step_norm: float, length: float) -> None:
+    def add_iteration(
+        self, problem: Problem, at: Linearisation, step_norm: float, length: float
+    ) -> None:
         if problem is not self.problem:
             at = self._without_penalties(problem, at)
         self.history.append(Iteration(at.cost, at.violation, step_norm, length))
@@ -85,24 +90,25 @@ class Run:
         if not (
             norm <= self.step_tolerance
             or step.singular
-            or norm**2 <= 1e-20 * variables.dot(variables)
+            or norm**2 <= _STEP_AT_ROUNDING_SQUARED * variables.dot(variables)
         ):
             return False
         energy = step.energy()
         return (
             energy <= _NEGLIGIBLE_BESIDE_COST * at.cost
-            or energy <= _NEGLIGIBLE_BESIDE_START * self.first_costs[problem.form]
+            or energy <= _NEGLIGIBLE_BESIDE_FIRST_COST * self.first_costs[problem.form]
             or energy <= rounding_in_cost(step.system, at) ** 2
         )
 
-    def notice_conflict(self, step: Step) -> None:
+    def tighten_tolerance_on_conflict(self, step: Step) -> None:
         """Constraints in tiny units can contradict each other well inside the tolerance."""
         if step.unmet is not None:
             slopes = step.system.term_sizes(np.ones(len(step.unmet)))
             unmet = np.abs(step.unmet)
-            gross = unmet[(unmet > self.step_tolerance * slopes) & (slopes > 0)]
-            if len(gross) and gross.max() < self.limits.constraint_tolerance:
-                self.limits = self.limits._replace(constraint_tolerance=0.01 * gross.max())
+            conflicts = unmet[(unmet > self.step_tolerance * slopes) & (slopes > 0)]
+            if len(conflicts) and conflicts.max() < self.limits.constraint_tolerance:
+                tolerance = _TOLERANCE_PER_CONFLICT * conflicts.max()
+                self.limits = self.limits._replace(constraint_tolerance=tolerance)
 
     def is_feasible(self, problem: Problem, at: Linearisation, hard_only: bool = False) -> bool:
         tolerance, structure = self.limits.constraint_tolerance, problem.structure
@@ -135,7 +141,7 @@ def rounding_in_cost(system: System, at: Linearisation) -> float:
     """How far rounding the variables can move the weighted errors, √(eᵀΩe)."""
     variables = np.abs(at.point[: system.pattern.size])
     variables[system.pattern.variable_count :] = 0.0
-    return 1e-14 * math.sqrt(variables.dot(system.term_sizes(variables)))
+    return _ROUNDING_IN_VARIABLES * math.sqrt(variables.dot(system.term_sizes(variables)))
 
 
 def best_of(problem: Problem, candidates: list[Linearisation]) -> Linearisation:

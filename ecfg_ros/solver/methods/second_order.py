@@ -15,8 +15,18 @@ from .curvature import Curvature, downward_direction
 from .first_point import within_bounds
 from .progress import SolveEndedError
 
-_INVERSE_ITERATIONS = 5
+_INVERSE_ITERATIONS = 5  # a free direction outgrows the others by many digits in each
 _FLAT = 1e-7  # in natural units; wide, since the point is only near the solution
+_LEAST_FALL = 1e-9  # of the cost; less could be the error of the solution itself
+_LEAST_ABSOLUTE_FALL = 1e-300  # so that underflow is no fall where the cost is zero
+# Relative to the variables, both ways, from half their size down to where a fall is too small.
+_PROBE_LENGTHS = tuple(sign * 0.5 * 0.2**power for power in range(14) for sign in (1, -1))
+# Rounding errors in a curvature average out over many variables, but only down to a floor.
+_CURVATURE_ROUNDING = 1e-13
+_LEAST_CURVATURE_ROUNDING = 1e-15
+_SHAKE = 1e-2  # relative; enough to revive a slope that vanishes at the minimum alone
+_LEAST_REGULARISATION = 1e-14  # less would be lost in rounding beside a curvature of 1
+_FREE_MAGNIFICATION = 0.5  # of the most possible; less means a curvature above the regularisation
 
 
 def lower_neighbour(problem: Problem, at: Linearisation) -> Linearisation | None:
@@ -39,8 +49,8 @@ def lower_neighbour(problem: Problem, at: Linearisation) -> Linearisation | None
     def lagrangian(each: Linearisation) -> float:
         return each.cost + 2 * float(at.point[hard].dot(each.gradient[hard]))
 
-    threshold = lagrangian(at) - 1e-9 * at.cost - 1e-300
-    for length in (sign * 0.5 * 0.2**power for power in range(14) for sign in (1, -1)):
+    threshold = lagrangian(at) - _LEAST_FALL * at.cost - _LEAST_ABSOLUTE_FALL
+    for length in _PROBE_LENGTHS:
         point = at.point.copy()
         point[: structure.size] += length * direction
         trial = problem.linearise(within_bounds(problem, point))
@@ -52,8 +62,7 @@ def lower_neighbour(problem: Problem, at: Linearisation) -> Linearisation | None
 def raise_if_undetermined(problem: Problem, at: Linearisation) -> None:
     structure, active = problem.structure, problem.active_set(at.point)
     system = System(problem.kernels, structure, at.entries)
-    # Rounding errors in a curvature average out over many variables.
-    zero = max(1e-15, 1e-13 / math.sqrt(structure.size + 1))
+    zero = max(_LEAST_CURVATURE_ROUNDING, _CURVATURE_ROUNDING / math.sqrt(structure.size + 1))
     direction = _free_direction(system, active, zero)
     if direction is None:
         return
@@ -63,7 +72,7 @@ def raise_if_undetermined(problem: Problem, at: Linearisation) -> None:
         if _free_direction(curvature.exact(at), active, _FLAT) is None:
             return
         point, count = at.point.copy(), structure.variable_count
-        shake = np.random.default_rng(0).uniform(-1e-2, 1e-2, count) * structure.free[:count]
+        shake = np.random.default_rng(0).uniform(-_SHAKE, _SHAKE, count) * structure.free[:count]
         point[:count] += shake * np.maximum(np.abs(point[:count]), 1.0)
         nearby = problem.linearise(within_bounds(problem, point))
         if not math.isnan(nearby.cost):
@@ -80,7 +89,7 @@ def _free_direction(system: System, active: Mask, zero: float) -> Floats | None:
     """A change of variables that neither the costs nor the constraints resist."""
     pattern, scale = system.pattern, system.natural_scale()
     scaled, count = system.scaled(scale), pattern.variable_count
-    factorisation = scaled.regularised(max(zero, 1e-14)).factorise(active)
+    factorisation = scaled.regularised(max(zero, _LEAST_REGULARISATION)).factorise(active)
     vector = np.random.default_rng(0).uniform(0.5, 1.5, pattern.size) * pattern.free
     for _ in range(_INVERSE_ITERATIONS):
         vector[count:] = 0.0
@@ -90,7 +99,7 @@ def _free_direction(system: System, active: Mask, zero: float) -> Floats | None:
             return None
         vector /= norm
     # One solve magnifies a free direction by the inverse of the regularisation.
-    magnified = norm * max(zero, 1e-14) > 0.5
+    magnified = norm * max(zero, _LEAST_REGULARISATION) > _FREE_MAGNIFICATION
     vector[count:] = 0.0
     is_flat = abs(vector.dot(scaled.times(vector))) <= zero
     return vector * scale if magnified and is_flat else None

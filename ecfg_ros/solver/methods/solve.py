@@ -17,9 +17,11 @@ from ..systems.problem import Linearisation, Problem
 from .first_point import Multipliers, first_point
 from .minimise import minimise
 from .penalty_methods import Schedule, augmented_lagrangian, soft
-from .progress import Limits, Run, SolveEndedError
+from .progress import Limits, Progress, SolveEndedError
 
 METHODS = ("kkt", "kkt_lm", "augmented_lagrangian", "soft")
+_CONSTRAINT_TOLERANCE = 1e-8  # about the root of rounding; Newton's last step lands well inside it
+_SOFT_CONSTRAINT_TOLERANCE = 1e-3  # soft constraints give way by design, by γ / 2w
 
 
 def solve(
@@ -72,7 +74,9 @@ def solve(
     if method not in METHODS:
         raise ValueError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
     if constraint_tolerance is None:
-        constraint_tolerance = 1e-3 if method == "soft" else 1e-8
+        constraint_tolerance = (
+            _SOFT_CONSTRAINT_TOLERANCE if method == "soft" else _CONSTRAINT_TOLERANCE
+        )
     limits = Limits(step_tolerance, constraint_tolerance, max_iterations, time_limit_s)
     _check_limits(limits)
     if check_minimum not in (None, True, False):
@@ -81,35 +85,35 @@ def solve(
         check_minimum = False
     with np.errstate(all="ignore"):
         problem = Problem(graph, choose_kernels(compiled))
-        run = Run(problem, limits, started_s)
+        progress = Progress(problem, limits, started_s)
         at = first_point(problem, warm_start, initial_multipliers)
-        run.candidates.append(at)
+        progress.candidates.append(at)
         try:
             if math.isnan(at.cost):
                 message = f"{not_finite_message(problem, at.point)}, at the initial values"
                 raise SolveEndedError(Status.NOT_FINITE, message, at)
             if method == "soft":
                 _check_number("soft_weight", soft_weight, above=0)
-                at = soft(run, at, soft_weight, check_minimum)
+                at = soft(progress, at, soft_weight, check_minimum)
             elif method == "augmented_lagrangian":
                 schedule = Schedule(initial_penalty, max_penalty, penalty_factor, inner_iterations)
-                at = augmented_lagrangian(run, at, _checked_schedule(schedule), check_minimum)
+                at = augmented_lagrangian(progress, at, _checked_schedule(schedule), check_minimum)
             else:
-                at = minimise(run, problem, at, method == "kkt_lm", check_minimum)
+                at = minimise(progress, problem, at, method == "kkt_lm", check_minimum)
         except SolveEndedError as ended:
-            return _failure(run, ended)
-    return Result(problem, at, run.history, Status.CONVERGED, None)
+            return _failure(progress, ended)
+    return Result(problem, at, progress.history, Status.CONVERGED, None)
 
 
-def _failure(run: Run, ended: SolveEndedError) -> Result:
-    problem, message = run.problem, ended.message
-    at: Linearisation = ended.at or run.best()
+def _failure(progress: Progress, ended: SolveEndedError) -> Result:
+    problem, message = progress.problem, ended.message
+    at: Linearisation = ended.at or progress.best()
     at = problem.linearise(at.point[: problem.structure.size])
-    if ended.status in (Status.ITERATION_LIMIT, Status.TIME_LIMIT) and run.history:
-        message += f" at a step of norm {run.history[-1].step_norm:.3g}"
-    if ended.at is None and at.violation > run.limits.constraint_tolerance:
+    if ended.status in (Status.ITERATION_LIMIT, Status.TIME_LIMIT) and progress.history:
+        message += f" at a step of norm {progress.history[-1].step_norm:.3g}"
+    if ended.at is None and at.violation > progress.limits.constraint_tolerance:
         message += f"; {worst_violation(problem, at)}"
-    return Result(problem, at, run.history, ended.status, message)
+    return Result(problem, at, progress.history, ended.status, message)
 
 
 def _check_limits(limits: Limits) -> None:

@@ -17,8 +17,10 @@ from ..systems.linear import System
 from ..systems.numpy_kernels import ROUNDING
 from .interior_point import central_path
 
-_MAX_REVISIONS = 40
-_PATIENCE = 5  # revisions in a row that change no fewer inequalities than an earlier one
+_MAX_REVISIONS = 40  # by then the interior point would have been cheaper
+_MAX_IDLE_REVISIONS = 5  # in a row that change no fewer inequalities than an earlier one: a cycle
+_REVISIONS_OF_A_GUESS = 2  # if the interior point's set needs more, following the path is cheaper
+_REGULARISED_ACCURACY = 1e-7  # relative; a regularised solve misses this much without any conflict
 
 
 class Step(NamedTuple):
@@ -61,7 +63,7 @@ def find_step(
         return step
     for solution, guess, is_final in central_path(system, gradient, check_time):
         # The path only approaches the solution; its active set usually gives it exactly.
-        step = settle_active_set(system, point, gradient, guess, 2, check_time)
+        step = settle_active_set(system, point, gradient, guess, _REVISIONS_OF_A_GUESS, check_time)
         if step is not None:
             return step
         if is_final:
@@ -79,7 +81,7 @@ def settle_active_set(
 ) -> Step | None:
     """None unless the set stops changing, which proves that the step is the minimum."""
     pattern = system.pattern
-    fewest, strikes = pattern.inequality_count + 1, 0
+    fewest, idle_revisions = pattern.inequality_count + 1, 0
     for _ in range(max_revisions):
         step = _solve(system, gradient, active)
         active, changes = system.kernels.revise_active_set(
@@ -89,8 +91,8 @@ def settle_active_set(
             step = _relaxed(step, point)
             conflict = step.unmet is not None and step.unmet[pattern.first_inequality :].any()
             return None if conflict else step
-        fewest, strikes = (changes, 0) if changes < fewest else (fewest, strikes + 1)
-        if strikes == _PATIENCE:
+        fewest, idle_revisions = (changes, 0) if changes < fewest else (fewest, idle_revisions + 1)
+        if idle_revisions == _MAX_IDLE_REVISIONS:
             break
         check_time()
     return None
@@ -113,7 +115,7 @@ def _relaxed(step: Step, point: Floats) -> Step:
     in_force[: pattern.variable_count] = False
     in_force[pattern.first_inequality :] = step.active
     unmet = (step.gradient + system.times(step.solution)) * in_force
-    noise = 1e-7 * (np.abs(step.gradient) + system.term_sizes(step.solution))
+    noise = _REGULARISED_ACCURACY * (np.abs(step.gradient) + system.term_sizes(step.solution))
     noise += ROUNDING * system.term_sizes(point[: pattern.size])
     if not np.count_nonzero(unmet):
         return step

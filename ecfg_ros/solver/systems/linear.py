@@ -15,10 +15,12 @@ from .pattern import Pattern
 
 # Below this pivot ratio the matrix is either singular or in bad units; scaling tells which.
 _SUSPECT_PIVOT_RATIO = 1e-10
-_SINGULAR_PIVOT_RATIO = 1e-13
-REGULARISATION = 1e-12
-_REFINEMENTS = 2
-_NO_WEIGHT = 1e-200
+_SINGULAR_PIVOT_RATIO = 1e-13  # in natural units; such a pivot is mostly rounding
+REGULARISATION = 1e-12  # just above that, so that it changes the solution as little as it can
+_REFINEMENTS = 2  # they take out the error that the regularisation puts in
+_NO_WEIGHT = 1e-200  # counts as zero, yet can be divided by without overflow
+_DIAGONAL_PIVOT_THRESHOLD = 0.01  # of the column's largest; pivots off the diagonal cause fill-in
+_INHERITANCE_ROUNDS = 4  # each passes over all entries; variables further from a cost get unit 1
 
 
 class System(NamedTuple):
@@ -101,7 +103,12 @@ class System(NamedTuple):
         pattern = self.pattern
         unknowns = pattern.unknowns(active)
         try:
-            lu = splu(self.matrix(unknowns), "MMD_AT_PLUS_A", 0.01, options={"SymmetricMode": True})
+            lu = splu(
+                self.matrix(unknowns),
+                "MMD_AT_PLUS_A",
+                _DIAGONAL_PIVOT_THRESHOLD,
+                options={"SymmetricMode": True},
+            )
         except RuntimeError:  # exactly singular
             return Factorisation(lambda right_side: np.full_like(right_side, np.nan), 0.0)
 
@@ -163,7 +170,7 @@ class System(NamedTuple):
             np.add(weight, found, out=weight)
             return int(np.count_nonzero(found))
 
-        for _ in range(4):
+        for _ in range(_INHERITANCE_ROUNDS):
             if not (inherit(constraints, variables) and inherit(variables, constraints)):
                 break
         weight[pattern.border] += own_weight

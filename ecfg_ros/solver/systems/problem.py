@@ -44,7 +44,7 @@ class Problem:
         if form is Form.FEASIBILITY:
             costs, inequalities = [], _penalised(inequalities)
         self.batches = costs + equalities + inequalities + bounds
-        self.edges = [edge_of(batch.term._trace, batch.kind) for batch in self.batches]
+        self.edges = [edge_of(batch.term._record, batch.kind) for batch in self.batches]
         self.structure = structure_of(graph, self.batches, self.edges)
         parts = zip(self.batches, self.edges, self.structure.wirings, strict=True)
         self._constant_outputs = out = np.empty(self.structure.output_size)

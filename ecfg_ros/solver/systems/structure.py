@@ -42,7 +42,7 @@ class Structure(Pattern):
         for batch, edge in zip(batches, edges, strict=True):
             role, count = batch.kind.role, batch.term._count
             treatment = Role.COST if batch.kind.penalised else role
-            rows = 0 if role is Role.COST else count * len(batch.term._trace.residual)
+            rows = 0 if role is Role.COST else count * len(batch.term._record.residual)
             sizes[treatment] += rows
             equality_count += rows * (role is Role.EQUALITY)
             entry_counts[treatment] += count * len(edge.pairs)
@@ -78,7 +78,7 @@ class Structure(Pattern):
         multiplier = self.variable_count
         for batch, edge in zip(batches, edges, strict=True):
             count, penalised = batch.term._count, batch.kind.penalised
-            size = 0 if batch.kind.role is Role.COST else len(batch.term._trace.residual)
+            size = 0 if batch.kind.role is Role.COST else len(batch.term._record.residual)
             multipliers = np.arange(multiplier, multiplier + count * size).reshape(count, size)
             blocks = [each._positions() for each in batch.term._variables]
             blocks += [multipliers, multipliers + self.constraint_count][: 1 + penalised]

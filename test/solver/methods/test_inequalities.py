@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from ecfg_ros.solver import Graph, factor, solve, steps
+from ecfg_ros.solver import Graph, factor, solve
+from ecfg_ros.solver.methods import step
 from support.paper import offset, paper_graph, random_reference
 from support.random_problems import RandomProblem
 
@@ -9,7 +10,7 @@ from support.random_problems import RandomProblem
 @pytest.fixture(params=["active set first", "interior point alone"])
 def either_way(request, monkeypatch):
     if request.param == "interior point alone":
-        monkeypatch.setattr(steps, "_MAX_REVISIONS", 0)
+        monkeypatch.setattr(step, "_MAX_REVISIONS", 0)
 
 
 @pytest.mark.parametrize("seed", range(12))
