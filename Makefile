@@ -47,6 +47,7 @@ bench: $(VENV)/test.stamp
 	$(BIN)/python benchmarks/inequalities.py
 	$(BIN)/python benchmarks/controller.py "$$CYCLE"
 	$(BIN)/python benchmarks/tracking.py "$$CYCLE"
+	$(BIN)/python benchmarks/monitor.py
 	$(BIN)/python benchmarks/node.py
 
 check-installs:

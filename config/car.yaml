@@ -3,6 +3,7 @@
   ros__parameters:
     control_rate: 20.0  # Cycles per second [Hz]
     autostart: true  # Configure and activate the node at start
+    start_engaged: true  # If false, wait for `engaged`
     enable_stamped_cmd_vel: false  # `cmd_vel` is TwistStamped instead of Twist
     frame_id: base_link  # Frame of `wrench_command` and `~/plan`
     horizon:
@@ -43,6 +44,9 @@
       speed_noise: 0.05  # Standard deviation of the odometry [m/s]
       disturbance_drift: 0.4  # How fast the unexplained acceleration may wander [m/s²/√s]
       disturbance_max: 3.0  # Largest unexplained acceleration [m/s²]
+    monitor:
+      enabled: true  # Stop when the odometry does not answer the force
+      disturbance_max: 2.1  # The most that an unreported hill or wind may add; 2.1 is 22 % [m/s²]
     hold:
       enabled: true  # Hold at a reference of zero; after a fault it always does
       speed: 0.1  # Below this the vehicle may count as standing [m/s]
@@ -52,6 +56,7 @@
     timeouts:
       odometry: 0.5  # Stop after this long without odometry [s]
       reference: 0.5  # The same for the reference; 0 turns it off [s]
+      engaged: 0.0  # Disengage unless `engaged` is repeated this often; 0 turns it off [s]
     reference:
       profile_step: 0.1  # Time between `velocity_profile` samples [s]
     solver:

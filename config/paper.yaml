@@ -25,6 +25,8 @@
       speed_max: .inf
     estimator:
       enabled: false
+    monitor:
+      enabled: false
     hold:
       enabled: false
     solver:

@@ -81,14 +81,11 @@ def test_without_numba_numpy_serves_unless_compiling_is_demanded(monkeypatch):
 
 @pytest.mark.skipif("ECFG_ROS_COMPILED" in os.environ, reason="compiling may be switched off")
 def test_nothing_is_compiled_in_a_cycle_whatever_the_parameters_become(monkeypatch):
-    from ecfg_ros.control import model
-    from ecfg_ros.control.planning import planner
-    from ecfg_ros.control.sensing import horizon_estimate
     from ecfg_ros.solver import Factor
-    from ecfg_ros.solver.graphs import graph
     from ecfg_ros.solver.systems.compiled import kernels
 
-    for module in (horizon_estimate, model, planner, graph):  # forget what other tests traced
+    ours = [module for name, module in sys.modules.items() if name.startswith("ecfg_ros.")]
+    for module in ours:  # forget what other tests traced
         for each in vars(module).values():
             if isinstance(each, Factor):
                 each._records.clear()

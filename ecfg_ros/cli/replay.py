@@ -128,7 +128,8 @@ def _report(sources: Sources, done: Replayed, drive: Drive) -> Report:
         f"{len(drive.time_s)} cycles over {drive.time_s[-1]:.1f} s; "
         f"force from {drive.force_n.min():.1f} to {drive.force_n.max():.1f} N",
         "States: " + ", ".join(f"{name} {share:.0%}" for name, share in shares.items() if share),
-        "This is open loop: the recorded speed does not answer these commands.",
+        "This is open loop: the recorded speed does not answer these commands, so the "
+        "monitor is off.",
         disturbance,
     ]
     values = {

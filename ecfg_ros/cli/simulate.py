@@ -12,6 +12,7 @@ from ..files.cycle_files import load_cycle
 from ..files.outputs import write_table
 from ..files.parameter_files import load_parameters
 from ..simulation.closed_loop import Exchange, simulate
+from ..simulation.sensor_faults import SENSOR_FAULTS
 from ..simulation.vehicle import Physics, SimulatedVehicle
 from .arguments import add_config, add_cycle, hints_of, number_from
 from .console import progress_bar, warn
@@ -26,6 +27,8 @@ _MISMATCHES = {
     "delay": ("delay_s", 0.0, 10.0, "s, of the actuator"),
     "lag": ("lag_s", 0.0, 10.0, "s: the actuator's time constant"),
     "noise": ("speed_noise_mps", 0.0, 10.0, "m/s: standard deviation of the odometry"),
+    "latency": ("latency_s", 0.0, 10.0, "s by which the odometry is late, with true stamps"),
+    "fault-time": ("fault_time_s", 0.0, 1e9, "s at which --fault begins; default 0"),
 }
 
 
@@ -38,6 +41,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         group.add_argument(
             f"--{flag}", dest=field, metavar="X", type=number_from(low, high), help=text
         )
+    faults = "; ".join(f"{name}: {text}" for name, text in SENSOR_FAULTS.items())
+    group.add_argument("--fault", choices=SENSOR_FAULTS, default="none", help=faults)
     group.add_argument("--no-brake", action="store_true", help="it ignores brake_hold")
     group.add_argument("--no-pitch", action="store_true", help="its odometry shows no slope")
     group.add_argument("--seed", type=int, default=0, help="of the noise")
@@ -49,15 +54,19 @@ def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
     given = {field: getattr(arguments, field) for field, *_ in _MISMATCHES.values()}
     physics = dataclasses.replace(
         Physics.matching(parameters.vehicle, parameters.actuator),
+        fault=arguments.fault,
         has_brake=not arguments.no_brake,
         reports_pitch=not arguments.no_pitch,
         **{field: value for field, value in given.items() if value is not None},
     )
     vehicle = SimulatedVehicle(physics, float(cycle.speed_mps[0]), abs(arguments.seed))
+    faults: dict[str, float] = {}  # when each was first reported
     with progress_bar("driving") as progress, new_bag(folder, FILES[2]) as writer:
 
         def listen(exchange: Exchange) -> None:
             progress(exchange.time_ns / 1e9 / cycle.duration_s)
+            if exchange.command.fault:
+                faults.setdefault(exchange.command.fault, exchange.time_ns / 1e9)
             if writer:
                 writer.write_exchange(exchange)
 
@@ -66,4 +75,7 @@ def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
         grade = {} if cycle.grade is None else {"grade_fraction": cycle.grade_at(drive.time_s)}
         write_table(folder / FILES[0], drive.columns() | grade)
         plot_drive(drive, parameters.limits, cycle.name, folder / FILES[1])
-    return drive_report(drive)
+    report = drive_report(drive)
+    report.lines += [f"Fault at {time_s:.2f} s: {text}" for text, time_s in faults.items()]
+    report.values["faults"] = [{"time": time_s, "text": text} for text, time_s in faults.items()]
+    return report

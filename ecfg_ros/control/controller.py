@@ -20,19 +20,21 @@ from .sensing.estimate import Demand, Estimate
 from .sensing.odometry import sift
 from .sensing.sensing import Sensing
 
+_CLOCK_HICCUP_S = 0.25  # clocks out of order or being slewed step back by less
+
 
 class Controller:
     """Give it inputs as they arrive, and call `step` once per period, all on one clock.
 
     With `open_loop`, the commands do not move the vehicle, as in a replay. The disturbance is then
-    estimated only while `observe_force` says what did.
+    estimated only while `observe_force` says what did, and the monitor is off.
     """
 
     def __init__(self, parameters: Parameters | None = None, *, open_loop: bool = False) -> None:
         self._parameters = parameters or Parameters()
         self._model = VehicleModel(self._parameters)
         self._open_loop = open_loop
-        self._mailbox = Mailbox()
+        self._mailbox = Mailbox(self._parameters.start_engaged)
         self.reset()
 
     @property
@@ -43,15 +45,15 @@ class Controller:
     def reset(self) -> None:
         """Forget everything but the parameters and whether it is engaged."""
         self._mailbox.forget_reference()
-        self._latest_time_s = -math.inf
+        self._latest_time_s, self._notice = -math.inf, ""
         self.restart_output()
 
     def restart_output(self) -> None:
         """Start afresh after a pause in the commands, but keep the reference."""
         parameters = self._parameters
         self._mailbox.forget_odometry()
-        self._commands = CommandHistory(parameters.actuator)
-        self._applied = CommandHistory(parameters.actuator) if self._open_loop else self._commands
+        self._commands = CommandHistory(parameters)
+        self._applied = CommandHistory(parameters) if self._open_loop else self._commands
         self._sensing = Sensing(parameters, self._commands, self._applied)
         self._tracker, self._hold = Tracker(parameters), Hold()
         self._mode, self._demand, self._force_n = State.WAITING, Demand(), 0.0
@@ -59,22 +61,29 @@ class Controller:
     def configure(self, parameters: Parameters) -> None:
         """Use these from the next step on, with no jump in force."""
         self._parameters, self._model = parameters, VehicleModel(parameters)
-        self._commands.configure(parameters.actuator)
-        self._applied.configure(parameters.actuator)
+        self._commands.configure(parameters)
+        self._applied.configure(parameters)
         self._tracker.configure(parameters)
         self._sensing.configure(parameters)
 
     def engage(self, engaged: bool) -> None:
         """False while someone else drives."""
-        self._mailbox.is_engaged = engaged
+        self._mailbox.put_engaged(engaged)
+        if not engaged:
+            self.clear_fault()
+
+    def clear_fault(self) -> None:
+        """Believe the odometry again after the monitor's verdict, and drive on."""
+        self._sensing.trust_again()
 
     def observe(
         self, time_s: float, speed_mps: float, slope_rad: float = 0.0, stamp_s: float | None = None
     ) -> None:
         """Odometry that arrived at `time_s`. Uphill is positive. May raise `InputError`."""
-        self._note_time(time_s)
+        time_s = self._monotonic(time_s)
         slope_rad = slope_rad if self._parameters.model.slope_from_pitch else 0.0
-        self._mailbox.put_odometry(sift(time_s, speed_mps, slope_rad, stamp_s))
+        oldest_s = self._parameters.timeouts.odometry
+        self._mailbox.put_odometry(sift(time_s, speed_mps, slope_rad, stamp_s, oldest_s))
 
     def observe_force(self, time_s: float, force_n: float) -> None:
         """In open loop, the command that the vehicle was really given."""
@@ -83,14 +92,16 @@ class Controller:
 
     def follow(self, time_s: float, reference: Reference) -> None:
         """A reference that arrived at `time_s`. It replaces the one before."""
-        self._note_time(time_s)
+        time_s = self._monotonic(time_s)
         self._mailbox.put_reference(time_s, reference)
 
     def step(self, time_s: float, time_limit_s: float | None = None) -> Command:
         """One cycle. Without a limit on the solver's time, it is deterministic."""
-        self._note_time(time_s)
-        inputs = self._mailbox.take(time_s)
-        estimate = self._sensing.estimate(time_s, inputs.odometry, inputs.is_engaged, self._demand)
+        time_s = self._monotonic(time_s)
+        inputs = self._mailbox.take(time_s, self._parameters)
+        estimate = self._sensing.estimate(
+            time_s, inputs.odometry, inputs.is_engaged, inputs.reference_mps, self._demand
+        )
         fault = find_fault(inputs, estimate, self._parameters.timeouts)
         facts = self._facts(inputs, estimate, fault)
         mode = next_mode(self._mode, facts)
@@ -98,18 +109,22 @@ class Controller:
         if mode is State.TRACKING and not tracked.has_plan:  # the one fault that shows this late
             fault = f"the solver failed: {tracked.failure}"
             mode = next_mode(self._mode, facts._replace(has_fault=True))
-        demand = self._demand_of(mode, estimate, tracked)
+        demand = self._demand_of(mode, inputs, estimate, tracked)
         force_n = self._limited_n(mode, demand, estimate, time_s)
         self._commands.add(time_s, force_n)
         self._mode, self._demand, self._force_n = mode, demand, force_n
         return self._command(inputs, estimate, fault, tracked)
 
-    def _note_time(self, time_s: float) -> None:
+    def _monotonic(self, time_s: float) -> float:
+        """Time stands still through a small step back. A large one is a new run."""
         if not math.isfinite(time_s):
             raise ValueError(f"the time must be finite, not {time_s}")
-        if time_s < self._latest_time_s:
+        back_s = self._latest_time_s - time_s
+        if back_s > _CLOCK_HICCUP_S:
             self.reset()
-        self._latest_time_s = time_s
+            self._notice = f"time jumped back by {back_s:.3g} s, so the controller started afresh"
+        self._latest_time_s = max(time_s, self._latest_time_s)
+        return self._latest_time_s
 
     def _facts(self, inputs: Inputs, estimate: Estimate, fault: str) -> Facts:
         may_hold = self._parameters.hold.enabled
@@ -132,9 +147,11 @@ class Controller:
             inputs.time_s, inputs.reference, estimate, self._force_n, time_limit_s
         )
 
-    def _demand_of(self, mode: State, estimate: Estimate, tracked: Tracked) -> Demand:
+    def _demand_of(
+        self, mode: State, inputs: Inputs, estimate: Estimate, tracked: Tracked
+    ) -> Demand:
         if mode is State.TRACKING:
-            return Demand(tracked.force_n, estimate.disturbance, is_feedback=True)
+            return Demand(tracked.force_n, estimate.disturbance, True, inputs.reference_mps)
         if mode is State.STOPPING:
             return ramp_down(self._parameters, self._model, estimate)
         if mode is State.HOLDING and self._mode is State.HOLDING:
@@ -147,21 +164,20 @@ class Controller:
         if mode is State.NOT_ENGAGED:  # at once, whatever the rate limit
             return 0.0
         elapsed_s = time_s - self._commands.latest_time_s
-        return limited_n(
-            self._parameters, demand.force_n, estimate.speed_mps, self._force_n, elapsed_s
-        )
+        return limited_n(self._parameters, demand.force_n, estimate, self._force_n, elapsed_s)
 
     def _command(self, inputs: Inputs, estimate: Estimate, fault: str, tracked: Tracked) -> Command:
         has_odometry, has_reference = estimate.has_odometry, inputs.has_reference
+        notice, self._notice = self._notice, ""
         is_passive = self._mode in (State.WAITING, State.NOT_ENGAGED)
         return Command(
             self._force_n,
             self._mode is State.HOLDING,
             self._mode,
             "" if is_passive else fault,
-            tracked.failure or estimate.warning,
+            notice or tracked.failure or estimate.warning,
             estimate.speed_mps if has_odometry else math.nan,
-            float(inputs.reference.at(inputs.time_s)) if has_reference else math.nan,
+            inputs.reference_mps if has_reference else math.nan,
             self._demand.disturbance * self._model.inertia_kg,
             estimate.odometry_age_s if has_odometry else math.nan,
             inputs.reference_age_s if has_reference else math.nan,

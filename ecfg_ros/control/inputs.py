@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
+from .parameters import Parameters
 from .planning.reference import Reference
 from .sensing.odometry import Measurement
 
@@ -16,12 +18,14 @@ class Inputs(NamedTuple):
     odometry: tuple[Measurement, ...]  # the newest sample since the last cycle, if one came
     has_reference: bool
     reference: Reference  # to stand still, until one comes
+    reference_mps: float  # now
     reference_age_s: float
 
 
 class Mailbox:
-    def __init__(self) -> None:
-        self.is_engaged = True
+    def __init__(self, is_engaged: bool) -> None:
+        self._is_engaged = is_engaged
+        self._has_fresh_engaged, self._engaged_arrival_s = False, -math.inf
         self.forget_odometry()
         self.forget_reference()
 
@@ -31,19 +35,27 @@ class Mailbox:
     def forget_reference(self) -> None:
         self._has_reference, self._reference, self._reference_arrival_s = False, _STAND_STILL, 0.0
 
+    def put_engaged(self, is_engaged: bool) -> None:
+        """It comes with no time, and so counts from the next cycle."""
+        self._is_engaged, self._has_fresh_engaged = is_engaged, True
+
     def put_odometry(self, measurement: Measurement) -> None:
         self._odometry = (measurement,)
 
     def put_reference(self, time_s: float, reference: Reference) -> None:
         self._has_reference, self._reference, self._reference_arrival_s = True, reference, time_s
 
-    def take(self, time_s: float) -> Inputs:
+    def take(self, time_s: float, parameters: Parameters) -> Inputs:
         odometry = tuple(
             each._replace(time_s=time_s) if each.time_s > time_s else each
             for each in self._odometry
         )
         self.forget_odometry()
         age_s = time_s - self._reference_arrival_s if self._has_reference else 0.0
-        return Inputs(
-            time_s, self.is_engaged, odometry, self._has_reference, self._reference, age_s
-        )
+        if self._has_fresh_engaged:
+            self._has_fresh_engaged, self._engaged_arrival_s = False, time_s
+        patience_s = parameters.timeouts.engaged
+        is_abandoned = patience_s > 0 and not 0 <= time_s - self._engaged_arrival_s <= patience_s
+        is_engaged, reference = self._is_engaged and not is_abandoned, self._reference
+        now_mps = float(reference.at(time_s))
+        return Inputs(time_s, is_engaged, odometry, self._has_reference, reference, now_mps, age_s)

@@ -83,6 +83,14 @@ class Estimation:
 
 
 @dataclass(frozen=True)
+class Monitoring:
+    enabled: bool = setting(True, "Stop when the odometry does not answer the force")
+    disturbance_max: float = setting(
+        2.1, "The most that an unreported hill or wind may add; 2.1 is 22 %", "m/s²", 0.1, 50.0
+    )
+
+
+@dataclass(frozen=True)
 class Hold:
     enabled: bool = setting(True, "Hold at a reference of zero; after a fault it always does")
     speed: float = setting(0.1, "Below this the vehicle may count as standing", "m/s", 0.001, 1.0)
@@ -100,6 +108,9 @@ class Stop:
 class Timeouts:
     odometry: float = setting(0.5, "Stop after this long without odometry", "s", 0.01, 60.0)
     reference: float = setting(0.5, "The same for the reference; 0 turns it off", "s", 0.0, 3600.0)
+    engaged: float = setting(
+        0.0, "Disengage unless `engaged` is repeated this often; 0 turns it off", "s", 0.0, 3600.0
+    )
 
 
 @dataclass(frozen=True)
@@ -129,6 +140,7 @@ class Parameters(Settings):
 
     control_rate: float = setting(20.0, "Cycles per second", "Hz", 0.1, 500.0)
     autostart: bool = setting(True, "Configure and activate the node at start", live=False)
+    start_engaged: bool = setting(True, "If false, wait for `engaged`")
     enable_stamped_cmd_vel: bool = setting(False, "`cmd_vel` is TwistStamped instead of Twist")
     frame_id: str = setting("base_link", "Frame of `wrench_command` and `~/plan`")
     horizon: Horizon = field(default_factory=Horizon)
@@ -138,6 +150,7 @@ class Parameters(Settings):
     limits: Limits = field(default_factory=Limits)
     actuator: Actuator = field(default_factory=Actuator)
     estimator: Estimation = field(default_factory=Estimation)
+    monitor: Monitoring = field(default_factory=Monitoring)
     hold: Hold = field(default_factory=Hold)
     stop: Stop = field(default_factory=Stop)
     timeouts: Timeouts = field(default_factory=Timeouts)

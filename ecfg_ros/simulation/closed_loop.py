@@ -20,6 +20,7 @@ class Exchange(NamedTuple):
     """What would go over the topics in one cycle."""
 
     time_ns: int
+    stamp_ns: int  # of the odometry
     position_m: float
     speed_mps: float
     slope_rad: float
@@ -56,12 +57,14 @@ def simulate(
         speed_mps, slope_rad = vehicle.measure()
         profile_mps = cycle.speed_at(time_s + offsets_s)
         started_s = perf_counter()
-        controller.observe(time_s, speed_mps, slope_rad)
+        stamp_ns = max(time_ns - round(vehicle.physics.latency_s * 1e9), 0)
+        controller.observe(time_s, speed_mps, slope_rad, stamp_ns / 1e9)
         step_s = parameters.reference.profile_step
         controller.follow(time_s, Reference.profile(time_s, step_s, profile_mps))
         command = controller.step(time_s)
         solve_time_s = (perf_counter() - started_s) * (command.state is State.TRACKING)
         vehicle.command(command.force_n, command.brake_hold)
         log.add(time_s, profile_mps[0], vehicle.speed_mps, command, solve_time_s)
-        listener(Exchange(time_ns, vehicle.position_m, speed_mps, slope_rad, profile_mps, command))
+        odometry = stamp_ns, vehicle.position_m, speed_mps, slope_rad
+        listener(Exchange(time_ns, *odometry, profile_mps, command))
     return log.drive()

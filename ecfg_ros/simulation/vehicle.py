@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..control.parameters import GRAVITY, Actuator, Vehicle
+from .sensor_faults import SpeedSensor
 
 _MAX_STEP_S = 0.01
 _BRAKE_DECELERATION = 6.0  # m/s²; holds on any road
@@ -25,6 +26,9 @@ class Physics:
     speed_noise_mps: float = 0.0
     has_brake: bool = True
     reports_pitch: bool = True
+    fault: str = "none"  # one of `SENSOR_FAULTS`
+    fault_time_s: float = 0.0
+    latency_s: float = 0.0  # of the odometry
 
     @classmethod
     def matching(cls, vehicle: Vehicle, actuator: Actuator) -> Physics:
@@ -49,6 +53,10 @@ class SimulatedVehicle:
         self.grade = 0.0
         self.time_s = 0.0
         self.is_blocked = False
+        self.kerb_n = 0.0  # it takes this much more to get moving forwards
+        self.is_shifting = False  # the drive is cut
+        self.sensor = SpeedSensor(physics.fault, physics.fault_time_s)
+        self._past = deque([(0.0, speed_mps)])  # times and speeds, for late odometry
         self._pending: deque[tuple[float, float, bool]] = deque()
         self._target_n = self._force_n = 0.0
         self._braking = False
@@ -60,7 +68,12 @@ class SimulatedVehicle:
     def measure(self) -> tuple[float, float]:
         """The speed with noise, and the slope in radians as odometry reports it."""
         noise = self.physics.speed_noise_mps * float(self._random.standard_normal())
-        return self.speed_mps + noise, math.atan(self.grade) if self.physics.reports_pitch else 0.0
+        then_s, speed_mps = self.time_s - self.physics.latency_s, self.speed_mps
+        if self.physics.latency_s:
+            times_s, speeds_mps = zip(*self._past, strict=True)
+            speed_mps = float(np.interp(then_s, times_s, speeds_mps))
+        reading_mps = self.sensor.read(then_s, speed_mps, noise)
+        return reading_mps, math.atan(self.grade) if self.physics.reports_pitch else 0.0
 
     def advance_to(self, time_s: float) -> None:
         while self.time_s < time_s:
@@ -70,6 +83,9 @@ class SimulatedVehicle:
             until_s = min(time_s, self.time_s + _MAX_STEP_S, next_change_s)
             self._integrate(until_s - self.time_s)
             self.time_s = until_s
+            self._past.append((until_s, self.speed_mps))
+            while self._past[1][0] < until_s - self.physics.latency_s:
+                self._past.popleft()
 
     def _integrate(self, dt: float) -> None:
         physics, speed = self.physics, self.speed_mps
@@ -79,9 +95,15 @@ class SimulatedVehicle:
 
         weight_n = physics.mass_kg * GRAVITY / math.hypot(1.0, self.grade)
         drag_n = physics.drag_kg_per_m * speed * abs(speed)
-        driving_n = (before_n + self._force_n) / 2 - weight_n * self.grade - drag_n
+        is_dead = physics.fault == "dead_actuator" and self.time_s >= physics.fault_time_s
+        acting_n = (before_n + self._force_n) / 2
+        if is_dead or (self.is_shifting and acting_n * speed > 0):
+            acting_n = 0.0
+        driving_n = acting_n - weight_n * self.grade - drag_n
         inertia_kg = physics.mass_kg + physics.rotating_mass_kg
         friction_n = weight_n * physics.rolling_resistance
+        if speed == 0 and driving_n > 0:
+            friction_n += self.kerb_n
         if self._braking and physics.has_brake:
             friction_n += inertia_kg * _BRAKE_DECELERATION
         # Friction takes speed away but never reverses it, which makes the vehicle stick at rest.

@@ -7,9 +7,42 @@ from types import SimpleNamespace
 import numpy as np
 
 from ecfg_ros.control import Controller, InputError, Parameters, Reference
+from ecfg_ros.files.parameter_files import load_parameters
 from ecfg_ros.simulation.vehicle import Physics, SimulatedVehicle
 
 DECLARED = {"actuator.delay": 0.2, "actuator.time_constant": 0.2}
+USUAL = {"actuator.delay": 0.1, "actuator.time_constant": 0.15}
+ROBOT = {
+    "vehicle.mass": 3.5,
+    "vehicle.rotating_mass": 0.1,
+    "vehicle.frontal_area": 0.03,
+    "limits.force_min": -15.0,
+    "limits.force_max": 12.0,
+    "limits.force_rate": 60.0,
+    "limits.power_max": 400.0,
+}
+TRUCK = {
+    "vehicle.mass": 40000.0,
+    "vehicle.rotating_mass": 1500.0,
+    "vehicle.frontal_area": 10.0,
+    "limits.force_min": -160000.0,
+    "limits.force_max": 80000.0,
+    "limits.force_rate": 60000.0,
+    "limits.power_max": 1.5e6,
+}
+
+
+def car(speed=0.0, grade=0.0, changes=None, **options):
+    """With a declared delay and lag, and some noise."""
+    return Rig(speed, grade, USUAL | (changes or {}), **{"speed_noise_mps": 0.02} | options)
+
+
+def robot(speed=0.0, grade=0.0, changes=None, **options):
+    changes = {"actuator.delay": 0.02, "actuator.time_constant": 0.03} | (changes or {})
+    base = load_parameters("small_robot", print)
+    return Rig(
+        speed, grade, changes, base=base, **{"speed_noise_mps": 0.02, "has_brake": False} | options
+    )
 
 
 class Rig:
@@ -31,14 +64,16 @@ class Rig:
             speed, slope = vehicle.measure()
             if odometry is not None:
                 with contextlib.suppress(InputError):
-                    controller.observe(self.time_s, odometry(speed), slope)
+                    controller.observe(
+                        self.time_s, odometry(speed), slope, self.time_s - vehicle.physics.latency_s
+                    )
             if reference is not None:
                 controller.follow(self.time_s, Reference.constant(reference))
             command = controller.step(self.time_s, time_limit_s)
             assert limits.force_min <= command.force_n <= limits.force_max
             if command.state != "not_engaged":
                 assert abs(command.force_n - self._force_n) <= limits.force_rate * period_s + 1e-6
-            if command.brake_hold:
+            if command.brake_hold and "does not answer" not in command.fault:
                 assert abs(vehicle.speed_mps) < 0.6
             self._force_n = command.force_n
             vehicle.command(command.force_n, command.brake_hold)
@@ -58,6 +93,16 @@ class Rig:
 
 
 class Stretch(SimpleNamespace):
+    @property
+    def faults(self):
+        return {each.fault for each in self.commands} - {""}
+
+    @property
+    def caught_after(self):
+        return next(
+            (t for t, each in zip(self.time, self.commands, strict=True) if each.fault), np.inf
+        )
+
     @property
     def overshoot(self):
         return float(

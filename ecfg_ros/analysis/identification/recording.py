@@ -37,7 +37,11 @@ def from_table(path: Path, hints: Hints, warn: Callable[[str], None]) -> Recordi
 
 
 def from_bag(
-    bag: Bag, odometry_name: str | None, force_name: str | None, engaged_name: str | None
+    bag: Bag,
+    odometry_name: str | None,
+    force_name: str | None,
+    engaged_name: str | None,
+    oldest_stamp_s: float,
 ) -> Recording:
     """Odometry is timed and sifted as the controller would."""
     odometry = topics.odometry_topic(bag, odometry_name)
@@ -59,7 +63,7 @@ def from_bag(
             is_holding = message.data
         else:
             with contextlib.suppress(InputError):
-                sample = sift(time_ns / 1e9, *messages.odometry_fields(message))
+                sample = sift(time_ns / 1e9, *messages.odometry_fields(message), oldest_stamp_s)
                 time_s -= sample.arrival_s - sample.time_s
                 is_driven = is_engaged and not is_holding
                 samples.extend((time_s, sample.speed_mps, sample.slope_rad, is_driven))

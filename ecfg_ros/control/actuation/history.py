@@ -6,9 +6,9 @@ import math
 from bisect import bisect_right
 from typing import NamedTuple
 
-from ..parameters import Actuator
+from ..parameters import Parameters
 
-_MEMORY_S = 5.0  # more than the longest delay and the odometry's latency
+_SPARE_MEMORY_S = 3.0
 
 
 class _Record(NamedTuple):
@@ -20,14 +20,16 @@ class _Record(NamedTuple):
 class CommandHistory:
     """Times are those at which commands are given; `delay_s` later they reach the vehicle."""
 
-    def __init__(self, actuator: Actuator) -> None:
+    def __init__(self, parameters: Parameters) -> None:
         self._times_s: list[float] = []
         self._records: list[_Record] = []
-        self.configure(actuator)
+        self.configure(parameters)
 
-    def configure(self, actuator: Actuator) -> None:
-        self.delay_s = actuator.delay
-        self._lag_s = actuator.time_constant
+    def configure(self, parameters: Parameters) -> None:
+        self.delay_s = parameters.actuator.delay
+        self._lag_s = parameters.actuator.time_constant
+        # Odometry may be this late, and then come after as long a gap.
+        self._memory_s = self.delay_s + 2 * parameters.timeouts.odometry + _SPARE_MEMORY_S
 
     @property
     def latest_time_s(self) -> float:
@@ -37,7 +39,7 @@ class CommandHistory:
         time_s = max(time_s, self.latest_time_s)
         self._records.append(_Record(command_n, *self._state(time_s)))
         self._times_s.append(time_s)
-        forgotten = bisect_right(self._times_s, time_s - _MEMORY_S) - 1
+        forgotten = bisect_right(self._times_s, time_s - self._memory_s) - 1
         if forgotten > 0:
             del self._times_s[:forgotten], self._records[:forgotten]
 

@@ -78,8 +78,7 @@ class Tracker:
     ) -> Situation:
         parameters, offsets_s = self._parameters, self._planner.offsets_s
         limits, delay_s = parameters.limits, parameters.actuator.delay
-        is_as_measured = not (parameters.estimator.enabled or delay_s)
-        speed_mps = estimate.speed_mps if is_as_measured else estimate.speed_ahead_mps
+        speed_mps = estimate.speed_ahead_mps
         reference_mps = reference.at(time_s + delay_s + offsets_s)
         if parameters.hold.enabled and not np.count_nonzero(reference_mps):
             # Braking hard to the very end would turn any error in the mass into rolling back.

@@ -11,6 +11,8 @@ REFERENCE_TIMED_OUT = "the reference timed out"
 
 def find_fault(inputs: Inputs, estimate: Estimate, timeouts: Timeouts) -> str:
     """The gravest one, or an empty text."""
+    if estimate.suspicion:
+        return f"the odometry does not answer the force; {estimate.suspicion}"
     if estimate.is_blind:
         return "odometry timed out"
     if 0 < timeouts.reference < inputs.reference_age_s:

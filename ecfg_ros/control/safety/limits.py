@@ -5,18 +5,21 @@ from __future__ import annotations
 import math
 
 from ..parameters import Parameters
+from ..sensing.estimate import Estimate
 
 MAX_PUSH = 1e3  # m/s²; keeps the force finite where the limits are infinite
 
 
 def limited_n(
-    parameters: Parameters, force_n: float, speed_mps: float, latest_n: float, elapsed_s: float
+    parameters: Parameters, force_n: float, estimate: Estimate, latest_n: float, elapsed_s: float
 ) -> float:
     """`latest_n` was commanded `elapsed_s` ago. Later limits win over earlier ones."""
     limits, largest_n = parameters.limits, MAX_PUSH * parameters.vehicle.inertia_kg
     force_n = min(max(force_n, -largest_n), largest_n) if math.isfinite(force_n) else 0.0
-    if force_n * speed_mps > limits.power_max:
-        force_n = limits.power_max / speed_mps
+    if (force_n - latest_n) * estimate.doubted_direction < 0:
+        force_n = latest_n  # if the reading lies, fighting it harder is the runaway
+    if force_n * estimate.speed_mps > limits.power_max:
+        force_n = limits.power_max / estimate.speed_mps
     if limits.force_rate < math.inf:
         reach_n = limits.force_rate * min(elapsed_s, 1 / parameters.control_rate)
         force_n = min(max(force_n, latest_n - reach_n), latest_n + reach_n)

@@ -9,6 +9,7 @@ from ..parameters import Parameters
 from ..sensing.estimate import Demand, Estimate
 
 _TAPER_PER_S = 2.5
+_PROBING_DECELERATION = 0.4  # m/s²; moves a vehicle that stands, but only just
 
 
 def target_mps(parameters: Parameters, estimate: Estimate) -> float:
@@ -19,6 +20,8 @@ def target_mps(parameters: Parameters, estimate: Estimate) -> float:
 def ramp_down(parameters: Parameters, model: VehicleModel, estimate: Estimate) -> Demand:
     """A steady deceleration that tapers off, gently enough for the force's rate limit."""
     deceleration, speed_mps = parameters.stop.deceleration, estimate.speed_ahead_mps
+    if estimate.may_be_standing:
+        deceleration = min(deceleration, _PROBING_DECELERATION)
     balance = model.resistance(speed_mps, estimate.slope_rad) - estimate.disturbance
     acceleration = estimate.acting_n / model.inertia_kg - balance
     # The lag goes on changing the speed after the command has stopped asking for it.

@@ -21,6 +21,9 @@ class Estimate(NamedTuple):
     recent_disturbance: float = 0.0  # its mean, with less noise
     is_blind: bool = False  # the speed comes from dead reckoning
     last_seen_mps: float = 0.0  # the speed at which that began
+    suspicion: str = ""  # why odometry that arrives is not believed
+    doubted_direction: float = 0.0  # ±1 while the reading runs off that way, before a verdict
+    may_be_standing: bool = False  # although dead reckoning says otherwise
     warning: str = ""
 
 
@@ -30,4 +33,5 @@ class Demand(NamedTuple):
     force_n: float = 0.0
     disturbance: float = 0.0
     is_feedback: bool = False  # it answers the motion, so the motion reveals the disturbance
+    wanted_mps: float = 0.0  # the speed that the feedback aims for
     is_new_balance: bool = False  # a hold has settled on this disturbance

@@ -56,8 +56,8 @@ class Estimator:
         """False for an outlier. Learning needs the commands to be all that moves the vehicle."""
         time_s, measured_mps, slope_rad, _ = measurement
         if not self.has_started:
-            self.has_started, self._latest = True, measurement
-            self.time_s, self.speed_mps, self.slope_rad = time_s, measured_mps, slope_rad
+            self.has_started, self.slope_rad = True, slope_rad
+            self.restart_at(measurement, 0.0)
             return True
         settings = self._parameters.estimator
         previous, self._latest = self._latest, measurement
@@ -85,7 +85,14 @@ class Estimator:
             self._settled_disturbance += weight * (self.disturbance - self._settled_disturbance)
         else:
             self._restart(measured_mps, self.disturbance)
+            if not is_continuous:  # dead reckoning may have run ahead of a late sample
+                self.time_s = time_s
         return True
+
+    def restart_at(self, state: Measurement, disturbance: float) -> None:
+        self._latest, self.time_s, self.speed_mps = state, state.time_s, state.speed_mps
+        self._outliers, self._stuck_s = 0, 0.0
+        self.assume(disturbance)
 
     def assume(self, disturbance: float) -> None:
         self._restart(self.speed_mps, disturbance)

@@ -8,7 +8,8 @@ from ..errors import InputError
 
 MAX_SPEED_MPS = 200.0  # anything faster is no measurement of a ground vehicle
 _MAX_SLOPE_RAD = 0.8  # anything steeper is no road
-_MAX_LATENCY_S = 0.2  # a stamp further than this from the arrival is from another clock
+CLOCK_SKEW_S = 0.2  # a stamp further ahead of its arrival is from another clock
+_ROUNDING_S = 1e-3
 
 
 class Measurement(NamedTuple):
@@ -19,13 +20,17 @@ class Measurement(NamedTuple):
 
 
 def sift(
-    arrival_s: float, speed_mps: float, slope_rad: float, stamp_s: float | None
+    arrival_s: float, speed_mps: float, slope_rad: float, stamp_s: float | None, oldest_s: float
 ) -> Measurement:
-    """An absurd speed raises `InputError`. An absurd slope or stamp is only left out."""
+    """An absurd speed raises `InputError`. An absurd slope or stamp is only left out.
+
+    A stamp is taken as true up to the age `oldest_s`.
+    """
     if not abs(speed_mps) <= MAX_SPEED_MPS:
         raise InputError(f"the odometry's speed is {speed_mps:g} m/s")
     if not abs(slope_rad) <= _MAX_SLOPE_RAD:
         slope_rad = 0.0
-    if stamp_s is None or not abs(stamp_s - arrival_s) <= _MAX_LATENCY_S:
+    oldest_s = max(oldest_s + _ROUNDING_S, CLOCK_SKEW_S)
+    if stamp_s is None or not -CLOCK_SKEW_S <= arrival_s - stamp_s <= oldest_s:
         stamp_s = arrival_s
     return Measurement(stamp_s, float(speed_mps), float(slope_rad), arrival_s)

@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 from ..actuation.history import CommandHistory
+from ..model import VehicleModel
 from ..parameters import Parameters
+from .distrust import Distrust
 from .estimate import Demand, Estimate
 from .estimator import Estimator
-from .odometry import Measurement
+from .monitor import Monitor
+from .odometry import CLOCK_SKEW_S, Measurement
+from .texture import Texture
 
 # Commands older than both of these no longer say what moves the vehicle.
 _STALE_COMMAND_S, _STALE_COMMAND_CYCLES = 0.5, 3
@@ -18,30 +22,49 @@ class Sensing:
     def __init__(
         self, parameters: Parameters, commands: CommandHistory, applied: CommandHistory
     ) -> None:
-        self._parameters, self._commands, self._applied = parameters, commands, applied
+        self._parameters, self._model = parameters, VehicleModel(parameters)
+        self._commands, self._applied = commands, applied
         self._estimator = Estimator(parameters, applied)
-        self._arrival_s = 0.0
+        self._latest = Measurement(0.0, 0.0, 0.0, 0.0)
+        self._texture = Texture(parameters.estimator.speed_noise, 0.0)
+        self._monitor: Monitor | None = None  # only during feedback control
+        self._distrust: Distrust | None = None  # only from a verdict until it is cleared
         self._is_blind, self._last_seen_mps = False, 0.0
 
     def configure(self, parameters: Parameters) -> None:
-        self._parameters = parameters
+        before = self._parameters
+        self._parameters, self._model = parameters, VehicleModel(parameters)
         self._estimator.configure(parameters)
+        if (before.vehicle, before.model) != (parameters.vehicle, parameters.model):
+            self._monitor = None
+
+    def trust_again(self) -> None:
+        if self._distrust:
+            self._distrust = None
+            self._estimator.restart_at(self._latest, self._estimator.disturbance)
 
     def estimate(
-        self, time_s: float, samples: tuple[Measurement, ...], is_engaged: bool, last: Demand
+        self,
+        time_s: float,
+        samples: tuple[Measurement, ...],
+        is_engaged: bool,
+        reference_mps: float,
+        last: Demand,
     ) -> Estimate:
         estimator = self._estimator
         if last.is_new_balance:
             estimator.assume(last.disturbance)
-        may_learn = is_engaged and last.is_feedback and self._commands_are_fresh(time_s)
-        believed = tuple(each for each in samples if estimator.update(each, may_learn))
+        if self._distrust and (not is_engaged or self._distrust.is_lifted_by(reference_mps)):
+            self.trust_again()
+        is_driven = is_engaged and last.is_feedback and self._commands_are_fresh(time_s)
+        taken = tuple(each for each in samples if self._take_in(each, is_driven, last.wanted_mps))
         if not estimator.has_started:
             return Estimate()
-        if believed:
-            self._arrival_s = believed[-1].arrival_s
-        age_s = time_s - self._arrival_s
-        was_blind, self._is_blind = self._is_blind, age_s > self._parameters.timeouts.odometry
+        age_s, distrust = time_s - self._latest.arrival_s, self._distrust
+        was_blind = self._is_blind
+        self._is_blind = bool(distrust) or age_s > self._parameters.timeouts.odometry
         if self._is_blind:
+            self._monitor = None
             estimator.dead_reckon(time_s)
         if not was_blind:
             self._last_seen_mps = estimator.speed_mps
@@ -49,17 +72,57 @@ class Sensing:
         return Estimate(
             True,
             age_s,
-            believed,
+            () if distrust else taken,
             estimator.speed_mps,
-            estimator.predict(time_s + self._commands.delay_s, self._commands),
+            self._speed_ahead_mps(time_s),
             self._commands.lagged_force_n(time_s),
             estimator.slope_rad,
             estimator.disturbance,
             estimator.recent_disturbance,
             self._is_blind,
             self._last_seen_mps,
-            "odometry jumped, and was ignored" if len(believed) < len(samples) else warning,
+            distrust.suspicion if distrust else "",
+            self._monitor.doubted_direction if self._monitor else 0.0,
+            distrust.may_be_standing(time_s) if distrust else False,
+            "odometry jumped, and was ignored" if len(taken) < len(samples) else warning,
         )
+
+    def _take_in(self, sample: Measurement, is_driven: bool, wanted_mps: float) -> bool:
+        """False for an outlier."""
+        estimator, is_first = self._estimator, not self._estimator.has_started
+        if not (self._distrust or estimator.update(sample, is_driven)):
+            return False
+        if is_first:
+            self._texture = Texture(self._parameters.estimator.speed_noise, sample.speed_mps)
+        else:
+            self._texture.update(max(sample.time_s - self._latest.time_s, 0.0), sample.speed_mps)
+        self._latest = sample
+        if not self._distrust:
+            self._watch(sample, is_driven, wanted_mps)
+        elif estimator.speed_mps and self._distrust.shows_overshoot(self._texture):
+            estimator.restart_at(sample._replace(speed_mps=0.0), estimator.disturbance)
+        return True
+
+    def _watch(self, sample: Measurement, is_driven: bool, wanted_mps: float) -> None:
+        # In open loop the speed answers other commands than those that a stop would give.
+        is_closed_loop = self._applied is self._commands
+        if not (self._parameters.monitor.enabled and is_closed_loop and is_driven):
+            self._monitor = None
+        elif self._monitor is None:
+            self._monitor = Monitor(sample, self._estimator.disturbance, self._texture)
+        else:
+            inputs = self._parameters, self._model, self._applied, sample, wanted_mps
+            for verdict in self._monitor.judge(*inputs):
+                self._distrust = Distrust(verdict, sample, wanted_mps)
+                reckoned = sample._replace(speed_mps=verdict.speed_mps)
+                self._estimator.restart_at(reckoned, verdict.disturbance)
+
+    def _speed_ahead_mps(self, time_s: float) -> float:
+        estimator, delay_s = self._estimator, self._commands.delay_s
+        is_late = time_s - estimator.time_s > CLOCK_SKEW_S
+        if not (self._parameters.estimator.enabled or delay_s or is_late):
+            return estimator.speed_mps  # as measured, like the paper's controller
+        return estimator.predict(time_s + delay_s, self._commands)
 
     def _commands_are_fresh(self, time_s: float) -> bool:
         stale_s = max(_STALE_COMMAND_S, _STALE_COMMAND_CYCLES / self._parameters.control_rate)

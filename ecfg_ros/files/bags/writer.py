@@ -26,7 +26,7 @@ class BagWriter:
 
     def write_exchange(self, exchange: Exchange) -> None:
         make, time_ns = self._make, exchange.time_ns
-        stamp = make("builtin_interfaces/msg/Time", *divmod(time_ns, 10**9))
+        stamp = make("builtin_interfaces/msg/Time", *divmod(exchange.stamp_ns, 10**9))
         pitch = messages.quaternion_on_slope(exchange.slope_rad)
         place = make("geometry_msgs/msg/Point", exchange.position_m, 0.0, 0.0)
         pose = make("geometry_msgs/msg/Pose", place, make("geometry_msgs/msg/Quaternion", *pitch))

@@ -3,26 +3,7 @@
 import numpy as np
 import pytest
 
-from support.rig import DECLARED, Rig
-
-ROBOT = {
-    "vehicle.mass": 3.5,
-    "vehicle.rotating_mass": 0.1,
-    "vehicle.frontal_area": 0.03,
-    "limits.force_min": -15.0,
-    "limits.force_max": 12.0,
-    "limits.force_rate": 60.0,
-    "limits.power_max": 400.0,
-}
-TRUCK = {
-    "vehicle.mass": 40000.0,
-    "vehicle.rotating_mass": 1500.0,
-    "vehicle.frontal_area": 10.0,
-    "limits.force_min": -160000.0,
-    "limits.force_max": 80000.0,
-    "limits.force_rate": 60000.0,
-    "limits.power_max": 1.5e6,
-}
+from support.rig import DECLARED, ROBOT, TRUCK, Rig
 
 
 def cruising(speed, **options):
@@ -141,7 +122,7 @@ def test_not_engaged():
 @pytest.mark.parametrize("noise", [0.0, 0.05])
 @pytest.mark.parametrize("target", [5, 1, 0.3, -2])
 def test_blocked_wheels(target, noise):
-    rig = Rig(speed_noise_mps=noise)
+    rig = Rig(speed_noise_mps=noise, changes={"monitor.enabled": False})
     rig.vehicle.is_blocked = True
     rig.drive(10, target)
     rig.vehicle.is_blocked = False

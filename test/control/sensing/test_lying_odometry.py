@@ -1,0 +1,135 @@
+"""Odometry that keeps arriving and is wrong."""
+
+import numpy as np
+import pytest
+
+from support.rig import TRUCK, car, robot
+
+SOUND_S = 6
+
+
+def failing(make, fault, speed, **options):
+    rig = make(speed, fault=fault, fault_time_s=SOUND_S, **options)
+    assert not rig.drive(SOUND_S, speed).faults
+    return rig
+
+
+def assert_caught(drive, suspicion):
+    (fault,) = drive.faults
+    assert "does not answer the force" in fault and suspicion in fault
+    after = drive.commands[round(drive.caught_after / drive.time[1]) :]
+    assert all(each.fault and each.state in ("stopping", "holding") for each in after)
+    assert drive.hold[-1]
+
+
+@pytest.mark.parametrize("noise", [0.0, 0.02])
+@pytest.mark.parametrize("target", [11, 8])
+def test_a_frozen_reading(target, noise):
+    drive = failing(car, "frozen", 10, speed_noise_mps=noise).drive(15, target)
+    assert_caught(drive, "frozen")
+    assert -1 <= drive.speed.min() <= drive.speed.max() <= 13.5
+    assert drive.speed[-1] == 0
+
+
+def test_a_robot_s_frozen_reading():
+    drive = failing(robot, "frozen", 0.5).drive(8, 0)
+    assert_caught(drive, "frozen")
+    assert drive.speed.min() >= -0.5
+    assert drive.speed[-1] == 0
+
+
+def test_a_reading_that_drops_to_zero():
+    drive = failing(car, "zero", 5).drive(12, 5)
+    assert_caught(drive, "fell to 0")
+    assert drive.speed.max() <= 9
+    assert drive.speed[-1] == 0
+
+
+def test_a_reading_of_zero_from_the_start():
+    drive = car(fault="zero").drive(12, 3)
+    assert_caught(drive, "a stall")
+    assert drive.speed.max() <= 7
+    assert drive.speed[-1] == 0
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("standing_s", [0.05, 3])
+def test_a_reading_with_no_sign(standing_s, seed):
+    rig = car(fault="unsigned", seed=seed)
+    rig.drive(standing_s, 0)
+    drive = rig.drive(12, -1)
+    assert_caught(drive, "no sign")
+    assert np.abs(drive.speed).max() <= 5
+    assert drive.speed[-1] == 0
+
+
+@pytest.mark.parametrize(("make", "speed"), [(car, 5), (robot, 0.5)])
+def test_a_twist_in_the_map_frame(make, speed):
+    drive = failing(make, "world_frame", speed).drive(20, speed)
+    assert_caught(drive, "map frame")
+    assert drive.caught_after <= 6  # the turn takes 4 s
+    assert abs(drive.speed[-1]) <= 0.1 * speed
+
+
+@pytest.mark.parametrize("changes", [{}, TRUCK], ids=["car", "truck"])
+@pytest.mark.parametrize("speed", [0, 5, 25])
+def test_a_dead_actuator(speed, changes):
+    drive = failing(car, "dead_actuator", speed, changes=changes).drive(25, speed + 4)
+    assert drive.caught_after <= 5
+    assert "dead" in drive.commands[-1].fault
+
+
+@pytest.mark.parametrize("noise", [0.0, 0.02])
+def test_a_high_kerb_is_climbed_or_reported(noise):
+    rig = car(speed_noise_mps=noise)
+    rig.vehicle.kerb_n = 3800
+    drive = rig.drive(15, 0.3)
+    assert drive.position[-1] > 1 or "a stall" in drive.commands[-1].fault
+    assert drive.rollback <= 0.3
+
+
+@pytest.mark.parametrize("latency", [0.1, 0.35, 0.5])
+def test_late_odometry_is_used_at_its_stamp(latency):
+    rig = car(10, latency_s=latency)
+    rig.drive(4, 10)
+    step = rig.drive(12, 12)
+    assert not step.faults
+    assert step.overshoot <= 0.3
+    assert np.abs(step.speed[-100:] - 12).max() <= 0.07
+
+
+def disengage(controller):
+    controller.engage(False)
+    controller.engage(True)
+
+
+@pytest.mark.parametrize(
+    "clear", [disengage, lambda each: each.clear_fault(), lambda each: each.restart_output()]
+)
+def test_the_fault_is_latched_until_it_is_cleared(clear):
+    rig = car(10)
+    rig.drive(4, 10)
+    assert rig.drive(10, 11, odometry=lambda _: 10.0).hold[-1]
+    for target in (3, 0, -1):  # the sensor is sound again
+        assert all(each.fault and each.brake_hold for each in rig.drive(1, target).commands)
+    clear(rig.controller)
+    drive = rig.drive(8, 3)
+    assert not drive.faults
+    assert drive.speed[-1] == pytest.approx(3, abs=0.05)
+
+
+@pytest.mark.parametrize("target", [0, -1])
+def test_a_stall_clears_when_the_reference_gives_way(target):
+    rig = car()
+    rig.vehicle.is_blocked = True
+    assert "a stall" in rig.drive(6, 3).commands[-1].fault
+    rig.vehicle.is_blocked = False
+    assert rig.drive(2, 2).commands[-1].fault
+    drive = rig.drive(8, target)
+    assert not drive.faults
+    assert drive.speed[-1] == pytest.approx(target, abs=0.05)
+
+
+def test_without_the_monitor_it_runs_away():
+    rig = failing(car, "frozen", 10, changes={"monitor.enabled": False})
+    assert rig.drive(10, 11).speed[-1] > 25
