@@ -9,11 +9,11 @@ VERSION = re.findall(r'__version__ = "(.+)"', (HERE / "ecfg_ros/__init__.py").re
 
 # ROS 2 as wheels exists for this platform only. Never install it on top of a sourced ROS.
 HAS_WHEELS = "sys_platform == 'linux' and platform_machine == 'x86_64' and python_version < '3.15'"
-MESSAGES = ["diagnostic", "geometry", "lifecycle", "nav", "rosgraph", "std", "trajectory"]
+MESSAGES = ["diagnostic", "geometry", "lifecycle", "nav", "rosgraph", "sensor", "std", "trajectory"]
 
 
 def ros_wheels(distribution: str) -> list[str]:
-    packages = ["rclpy[fastrtps]", *(f"{name}-msgs" for name in MESSAGES)]
+    packages = ["rclpy[fastrtps]", "std-srvs", *(f"{name}-msgs" for name in MESSAGES)]
     return [f"ros-{distribution}-{package}; {HAS_WHEELS}" for package in packages]
 
 

@@ -11,6 +11,9 @@ ARGUMENTS = {
     "speed_unit": ("", "Its unit, if the file does not say"),
     "use_sim_time": ("true", "true makes the simulator publish /clock, and the others follow it"),
     "real_time_factor": ("", "How many times faster than real time that clock runs"),
+    "fault": ("", "A fault for the simulator to inject, such as frozen or zero"),
+    "fault_time": ("", "When it begins, in seconds from the simulator's start"),
+    "latency": ("", "Seconds by which the odometry is late"),
 }
 
 
@@ -18,7 +21,7 @@ def actions(values: dict[str, str]) -> list[Action]:
     simulator = {
         "use_sim_time": False,
         "publish_clock": flag(values, "use_sim_time"),
-        "real_time_factor": values["real_time_factor"],
+        **{name: values[name] for name in ("real_time_factor", "fault", "fault_time", "latency")},
     }
     player = {name: values[name] for name in ("cycle", "speed_column", "speed_unit")}
     overrides = {"controller": {}, "simulator": simulator, "reference": player}
@@ -26,4 +29,4 @@ def actions(values: dict[str, str]) -> list[Action]:
 
 
 def generate_launch_description() -> LaunchDescription:
-    return describe(ARGUMENTS, actions)
+    return describe(ARGUMENTS, actions, beside_a_vehicle="add namespace:=sim")

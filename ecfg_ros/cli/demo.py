@@ -12,9 +12,11 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from ..analysis.plots import plot_drive
+from ..control import Parameters
 from ..files.cycle_files import load_cycle
 from ..files.errors import UserError
-from ..files.parameter_files import find_parameter_file, load_parameters
+from ..files.parameter_files import load_parameters, sibling_values
+from ..nodes.schemas import SCHEMAS
 from ..simulation.closed_loop import simulate
 from ..simulation.cycles import Cycle
 from ..simulation.drive import Drive
@@ -27,6 +29,8 @@ from .report import Report, drive_report
 _WALL_TIME_S = 15.0
 _MAX_REAL_TIME_FACTOR = 20.0
 _PATIENCE_S = 120.0
+# Nobody is there to activate or engage the controller.
+_UNATTENDED = {"autostart": True, "start_engaged": True, "timeouts.engaged": 0.0}
 
 
 FILES = ("demo.png",)
@@ -43,7 +47,7 @@ def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
     has_ros = importlib.util.find_spec("rclpy") is not None
     with progress_bar("driving") as progress:
         if has_ros:
-            drive = _drive_over_dds(arguments, cycle, progress)
+            drive = _drive_over_dds(arguments, parameters, cycle, progress)
         else:
             warn("no ROS 2 here, so the same loop runs without it")
             physics = Physics.matching(parameters.vehicle, parameters.actuator)
@@ -59,13 +63,21 @@ def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
 
 
 def _drive_over_dds(
-    arguments: argparse.Namespace, cycle: Cycle, progress: Callable[[float], None]
+    arguments: argparse.Namespace,
+    parameters: Parameters,
+    cycle: Cycle,
+    progress: Callable[[float], None],
 ) -> Drive:
     confine_dds_to_this_machine()
     from ..nodes.recorder import Recorder
 
     namespace = f"/ecfg_demo_{os.getpid()}"
-    common = ["--params-file", str(find_parameter_file(arguments.config))]
+    # By value, since the file's sections may name another namespace than the demo's.
+    settings = {"controller": parameters.as_dict() | _UNATTENDED}
+    for role, name in (("simulator", "vehicle_simulator"), ("reference", "cycle_player")):
+        values = sibling_values(arguments.config, name, parameters)
+        settings[role] = {k: v for k, v in values.items() if k in SCHEMAS[name].specs()}
+    common = []
     for rule in (f"__ns:={namespace}", "/clock:=clock", "/diagnostics:=diagnostics"):
         common += ["-r", rule]
     factor = min(max(cycle.duration_s / _WALL_TIME_S, 1.0), _MAX_REAL_TIME_FACTOR)
@@ -73,8 +85,10 @@ def _drive_over_dds(
     nodes: list[NodeProcess] = []
     with contextlib.ExitStack() as cleanup:
 
-        def start(name: str, **parameters: object) -> None:
-            nodes.append(NodeProcess(name, common + parameter_arguments(parameters)))
+        def start(name: str, **overrides: object) -> None:
+            nodes.append(
+                NodeProcess(name, common + parameter_arguments(settings[name] | overrides))
+            )
             cleanup.callback(nodes[-1].stop)
 
         start("controller", use_sim_time=True)

@@ -79,6 +79,15 @@ def read_sections(path: Path) -> dict[str, dict[str, Any]]:
     return sections
 
 
+def sibling_values(source: str, node_name: str, parameters: Parameters) -> dict[str, Any]:
+    """What a file gives the simulator or the player, in any namespace, over the controller's."""
+    sections = read_sections(find_parameter_file(source))
+    shared = {k: v for node in sections if node.endswith("*") for k, v in sections[node].items()}
+    named = [node for node in sections if node.rpartition("/")[2] == node_name]
+    own = {k: v for node in named for k, v in sections[node].items()}
+    return shared | parameters.as_dict() | own
+
+
 def _controller_values(path: Path, sections: dict[str, dict[str, Any]]) -> dict[str, Any]:
     shared = [node for node in sections if node.endswith("*")]
     named = [node for node in sections if node.rpartition("/")[2] == NODE_NAME]

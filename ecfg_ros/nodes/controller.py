@@ -9,25 +9,32 @@ from typing import Any
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.clock import Clock, ClockType
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
+from std_srvs.srv import Trigger
 
 from ..control import Controller, ParameterError, Parameters, State
 from ..control.warm_up import warm_up, will_compile
 from .diagnostics import Reporter
+from .discovery import Discovery
 from .inputs import Inputs
 from .outputs import Outputs
 from .settings import NODE_OPTIONS, checked_changes, declare_settings
 
 _HOUSEKEEPING_S = 0.5
+_DISCOVERY_POLL_S = 0.05  # adds at most one default cycle to the start
+_MISSED_IN_A_PAUSE = 2  # cycles in a row; a single one is ordinary jitter
 _SUCCESS = TransitionCallbackReturn.SUCCESS
 
 
 class ControllerNode(LifecycleNode):
     finished = False
     _timer: Any = None
+    _is_active = False
+    _last_cycle_s: float | None = None
     _is_built = False
 
     def __init__(self) -> None:
         super().__init__("velocity_controller", **NODE_OPTIONS)
+        self._discovery: Discovery | None = Discovery()  # it goes on while the solver warms up
         parameters = declare_settings(self, Parameters(), live=True)
         if will_compile(parameters):
             self.get_logger().info("loading compiled kernels; the first start takes some seconds")
@@ -38,7 +45,11 @@ class ControllerNode(LifecycleNode):
         self._reporter = Reporter(self)
         self._outputs = Outputs(self)
         self._inputs = Inputs(self, self._controller, self._times_s, self._reporter)
+        self.create_service(Trigger, "~/clear_fault", self._clear_fault)
         self.create_timer(_HOUSEKEEPING_S, self._keep_house, clock=self._steady_clock)
+        self._discovery_timer = self.create_timer(
+            _DISCOVERY_POLL_S, self._discover, clock=self._steady_clock
+        )
         self._is_built = True
         # A full collection of everything imported so far would take longer than a cycle.
         gc.collect()
@@ -49,7 +60,10 @@ class ControllerNode(LifecycleNode):
 
     def on_activate(self, _: Any) -> Any:
         self._controller.restart_output()
-        self._start_timer()
+        self._controller.clear_fault()
+        self._is_active = True
+        if self._discovery is None:
+            self._start_timer()
         return _SUCCESS
 
     def on_deactivate(self, _: Any) -> Any:
@@ -59,6 +73,7 @@ class ControllerNode(LifecycleNode):
     on_shutdown = on_error = on_deactivate
 
     def stop(self) -> None:
+        self._is_active = False
         if self._timer is not None:
             self.destroy_timer(self._timer)
             self._timer = None
@@ -85,6 +100,23 @@ class ControllerNode(LifecycleNode):
             self.get_logger().warning(f"transition {transition_id} is not possible in this state")
             return TransitionCallbackReturn.FAILURE
 
+    def _discover(self) -> None:
+        """Until then it is silent, as before it started: a command would release the brake."""
+        engaged = self._inputs.look_for_engaged(), self._inputs.has_heard("engaged")
+        if self._discovery is None or not self._discovery.is_over(*engaged):
+            return
+        self._discovery = None
+        self._discovery_timer.cancel()
+        self._inputs.read_references()
+        if self._is_active:
+            self._start_timer()
+
+    def _clear_fault(self, _: Any, response: Any) -> Any:
+        self._controller.clear_fault()
+        self.get_logger().info("clear_fault was called")
+        response.success, response.message = True, "no fault is latched now"
+        return response
+
     def _apply(self, parameters: Parameters) -> None:
         before = self._controller.parameters
         if parameters != before:
@@ -93,9 +125,11 @@ class ControllerNode(LifecycleNode):
         if self.get_parameter("use_sim_time").value != self._uses_sim_time:
             self._choose_clock()
             self._controller.reset()
+            self._reporter.warn("reset", "use_sim_time changed, so the controller starts afresh")
             if self._timer is not None:
                 self._start_timer()
         elif self._timer is not None and parameters.control_rate != before.control_rate:
+            self._last_cycle_s = None
             self._timer.timer_period_ns = round(1e9 / parameters.control_rate)
             if self._timer.time_until_next_call() > self._timer.timer_period_ns:
                 self._timer.reset()
@@ -109,6 +143,7 @@ class ControllerNode(LifecycleNode):
         if self._timer is not None:
             self.destroy_timer(self._timer)
         period_s = 1 / self._controller.parameters.control_rate
+        self._last_cycle_s = None
         self._timer = self.create_timer(period_s, self._cycle, clock=self._loop_clock)
 
     def _times_s(self) -> tuple[float, float]:
@@ -120,8 +155,8 @@ class ControllerNode(LifecycleNode):
     def _cycle(self) -> None:
         if self._timer is None:  # it was due when the node was deactivated
             return
+        time_s = self._read_inputs()
         parameters, started_s = self._controller.parameters, perf_counter()
-        time_s = self._loop_clock.now().nanoseconds / 1e9
         # Simulated time has no deadline, and a result that depends on the machine would not repeat.
         budget_s = parameters.solver.time_budget / parameters.control_rate
         command = self._controller.step(time_s, None if self._uses_sim_time else budget_s)
@@ -129,11 +164,30 @@ class ControllerNode(LifecycleNode):
         self._outputs.publish(command, parameters)
         self._reporter.after_cycle(time_s, command, solve_time_s)
 
+    def _read_inputs(self) -> float:
+        """Returns the time of this cycle, which none of them is later than."""
+        last_s, now_s = self._last_cycle_s, self._loop_clock.now().nanoseconds / 1e9
+        if last_s is not None:
+            missed = round((now_s - last_s) * self._controller.parameters.control_rate) - 1
+            self._reporter.missed_cycles += max(missed, 0)
+            if missed >= _MISSED_IN_A_PAUSE:
+                text = f"missed {missed} cycles: no command was sent for {now_s - last_s:.2f} s"
+                self._reporter.warn("missed cycles", text)
+                self._inputs.catch_up(last_s, now_s)
+        self._inputs.read_waiting()
+        self._last_cycle_s = time_s = float(self._loop_clock.now().nanoseconds / 1e9)
+        return time_s
+
     def _keep_house(self) -> None:
         self._inputs.check_publishers()
+        if self._is_active and self._discovery is not None:
+            self._reporter.during_discovery()
+            return
+        if self._is_active and not self._uses_sim_time:
+            return  # the steady clock never stands still, and the next cycle reports a pause
         has_no_clock = self._uses_sim_time and not self._loop_clock.now().nanoseconds
         period_s = 1 / self._controller.parameters.control_rate
-        self._reporter.between_cycles(self._timer is not None, has_no_clock, period_s)
+        self._reporter.between_cycles(self._is_active, has_no_clock, period_s)
 
 
 NODE = ControllerNode

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 import time
 from typing import Any
 
@@ -24,28 +25,34 @@ class Reporter:
         self._node = node
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", qos.OUTPUT)
         self._logged_at_s: dict[str, float] = {}
-        self._warning, self._warning_ends_s = "", -math.inf
+        self._warnings: dict[str, tuple[str, float]] = {}  # by kind: the text, and when it ends
+        self.missed_cycles = 0
         self._last_cycle_s = time.monotonic()
         self._published_at_s = -math.inf
         self._published: tuple[Any, ...] = ()
+        self._published_warnings: set[str] = set()
         self._slowest_solve_s = 0.0
 
     def warn(self, kind: str, text: str) -> None:
-        self._warning, self._warning_ends_s = text, time.monotonic() + _WARNING_LASTS_S
+        self._warnings[kind] = text, time.monotonic() + _WARNING_LASTS_S
         self._log(kind, _WARN, text)
 
     def after_cycle(self, time_s: float, command: Command, solve_time_s: float) -> None:
         self._last_cycle_s = time.monotonic()
         self._slowest_solve_s = max(self._slowest_solve_s, solve_time_s)
         if command.warning:
-            self.warn("controller", command.warning)
+            self.warn(_kind_of(command.warning), command.warning)
+        self._warnings = {k: v for k, v in self._warnings.items() if v[1] > self._last_cycle_s}
         level, text = self._verdict(command)
-        has_changed = (level, command.state) != self._published
-        if not has_changed and 0 <= time_s - self._published_at_s < _PUBLISH_PERIOD_S:
+        verdict = level, command.state, _kind_of(command.fault)
+        has_changed = verdict != self._published
+        has_news = has_changed or not self._published_warnings.issuperset(self._warnings)
+        if not has_news and 0 <= time_s - self._published_at_s < _PUBLISH_PERIOD_S:
             return
         if has_changed and (command.fault or level == _OK):
-            self._log(f"{command.state} {level!r}", level, text)
-        self._published, self._published_at_s = (level, command.state), time_s
+            self._log(repr(verdict), level, text)
+        self._published, self._published_at_s = verdict, time_s
+        self._published_warnings = set(self._warnings)
         values = {
             "state": str(command.state),
             "odometry_age_s": f"{command.odometry_age_s:.3f}",
@@ -58,9 +65,16 @@ class Reporter:
             "speed_mps": f"{command.speed_mps:.4f}",
             "reference_mps": f"{command.reference_mps:.4f}",
             "force_n": f"{command.force_n:.6g}",
+            "missed_cycles": str(self.missed_cycles),
         }
         self._slowest_solve_s = 0.0
         self._publish(level, text, values)
+
+    def during_discovery(self) -> None:
+        self._last_cycle_s = time.monotonic()
+        self._publish(
+            _WARN, "listening for `engaged` before the first command", {"state": "starting"}
+        )
 
     def between_cycles(self, is_active: bool, has_no_clock: bool, period_s: float) -> None:
         """Speaks up when no cycle does."""
@@ -76,12 +90,14 @@ class Reporter:
         self._publish(_WARN, text, {"state": "no_clock"})
 
     def _verdict(self, command: Command) -> tuple[Any, str]:
+        warnings = [text for text, _ in self._warnings.values()]
         if command.fault:
             # Planners such as Nav2 simply fall silent at their goal.
             is_routine = command.state is State.HOLDING and command.fault == REFERENCE_TIMED_OUT
-            return _WARN if is_routine else _ERROR, f"{command.state}: {command.fault}"
-        if time.monotonic() < self._warning_ends_s:
-            return _WARN, f"{command.state}: {self._warning}"
+            text = "; ".join([command.fault, *warnings])
+            return _WARN if is_routine else _ERROR, f"{command.state}: {text}"
+        if warnings:
+            return _WARN, f"{command.state}: {'; '.join(warnings)}"
         if command.state is State.WAITING:
             missing = "odometry" if math.isnan(command.odometry_age_s) else "a reference"
             return _WARN, f"waiting for {missing}"
@@ -102,9 +118,16 @@ class Reporter:
 
     def _publish(self, level: Any, text: str, values: dict[str, str]) -> None:
         node = self._node
-        status = DiagnosticStatus(level=level, name=node.get_name(), message=text)
-        status.hardware_id = node.get_fully_qualified_name()
+        full_name = node.get_fully_qualified_name()
+        # All vehicles share the topic, and its readers tell them apart by this name.
+        name = node.get_name() if node.get_namespace() == "/" else full_name
+        status = DiagnosticStatus(level=level, name=name, message=text, hardware_id=full_name)
         status.values = [KeyValue(key=key, value=value) for key, value in values.items()]
         message = DiagnosticArray(status=[status])
         message.header.stamp = node.get_clock().now().to_msg()
         self._publisher.publish(message)
+
+
+def _kind_of(text: str) -> str:
+    """The words without the figures, so that one kind of message never throttles another."""
+    return re.sub(r"[-+]?\d[\d.]*(e[-+]?\d+)?", "", text)

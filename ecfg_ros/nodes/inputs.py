@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -14,6 +15,7 @@ from trajectory_msgs.msg import JointTrajectory
 from ..control import Controller, InputError, messages
 from . import qos
 from .diagnostics import Reporter
+from .peers import rivalry
 
 _CLASSES = {
     messages.ODOMETRY: Odometry,
@@ -24,6 +26,10 @@ _CLASSES = {
     messages.TWIST: Twist,
     messages.TWIST_STAMPED: TwistStamped,
 }
+_REFERENCES = ("velocity_reference", "velocity_profile", "velocity_trajectory", "cmd_vel")
+_IN_USE_S = 1.0  # a topic that was heard this recently is in use: twice the default time-outs
+_BACKLOG_POLL_S = 0.01  # enough for DDS's threads to empty their sockets
+_BACKLOG_PATIENCE_S = 0.1  # the most by which a stop is put off if the inputs really have ended
 
 
 class Inputs:
@@ -37,35 +43,93 @@ class Inputs:
         self._node, self._controller = node, controller
         self._times_s, self._reporter = times_s, reporter
         self._subscriptions: dict[str, tuple[str, Any]] = {}
-        self._reads_latched_engaged = False
+        self._latched_engaged: Any = None
+        self._reads_references = False
+        self._heard_at_s: dict[str, float] = {}
+        self._reference_rivalry = ""
         self.configure()
 
     def configure(self) -> None:
         for topic, kind in messages.input_topics(self._controller.parameters).items():
             old_kind, old = self._subscriptions.get(topic, (None, None))
-            if kind != old_kind:
+            if kind != old_kind and (self._reads_references or topic not in _REFERENCES):
                 if old is not None:
                     self._node.destroy_subscription(old)
                 self._subscriptions[topic] = kind, self._subscribe(topic, kind, qos.INPUT)
 
+    def read_references(self) -> None:
+        """Not before they can be followed, since a player starts once it has a subscriber."""
+        self._reads_references = True
+        self.configure()
+
+    def look_for_engaged(self) -> bool:
+        """Whether someone publishes it."""
+        publishers = self._node.get_publishers_info_by_topic("engaged")
+        durabilities = [each.qos_profile.durability for each in publishers]
+        if self._latched_engaged is None and DurabilityPolicy.TRANSIENT_LOCAL in durabilities:
+            # "Not engaged" may have been said once, before this node started.
+            self._latched_engaged = self._subscribe("engaged", messages.BOOL, qos.LATCHED_INPUT)
+        return bool(publishers)
+
+    def has_heard(self, topic: str) -> bool:
+        return topic in self._heard_at_s
+
+    def read_waiting(self) -> None:
+        """The executor runs a due timer first, which would judge inputs that it has not read."""
+        subscriptions = [each for _, each in self._subscriptions.values()]
+        for each in filter(None, (self._latched_engaged, *subscriptions)):
+            with each.handle:  # as the executor does; rclpy has no public way to take a message
+                taken = each.handle.take_message(each.msg_type, each.raw)
+            if taken is not None:
+                each.callback(taken[0])
+
+    def catch_up(self, from_s: float, to_s: float) -> None:
+        """After a pause of the whole process, what came meanwhile has not even reached DDS."""
+        halfway_s = (from_s + to_s) / 2
+        deadline_s = time.monotonic() + _BACKLOG_PATIENCE_S
+        while time.monotonic() < deadline_s and any(
+            from_s - _IN_USE_S <= heard_s < halfway_s for heard_s in self._heard_at_s.values()
+        ):
+            time.sleep(_BACKLOG_POLL_S)
+            self.read_waiting()
+
     def check_publishers(self) -> None:
+        self.look_for_engaged()
+        self._check_types()
+        self._check_references()
+        for topic in ("odom", "/clock") if self._follows_clock() else ("odom",):
+            if text := rivalry(self._node, topic):
+                self._reporter.warn(text, text)
+
+    def _follows_clock(self) -> bool:
+        return bool(self._node.get_parameter("use_sim_time").value)
+
+    def _check_types(self) -> None:
         """DDS says nothing when types differ; the messages just never come."""
         for topic, (kind, _) in self._subscriptions.items():
             for publisher in self._node.get_publishers_info_by_topic(topic):
-                is_latched = publisher.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL
                 if publisher.topic_type != kind:
                     remedy = "; see enable_stamped_cmd_vel" if topic == "cmd_vel" else ""
                     problem = f"is published as {publisher.topic_type}, but read as {kind}"
                     self._reporter.warn(f"type of {topic}", f"{topic} {problem}{remedy}")
-                elif topic == "engaged" and is_latched and not self._reads_latched_engaged:
-                    # "Not engaged" may have been said once, before this node started.
-                    self._reads_latched_engaged = True
-                    self._subscribe(topic, kind, qos.LATCHED_INPUT)
+
+    def _check_references(self) -> None:
+        now_s = self._times_s()[0]
+        recent = [topic for topic, at in self._heard_at_s.items() if 0 <= now_s - at < _IN_USE_S]
+        in_use = [topic for topic in _REFERENCES if topic in recent]
+        text = rivalry(self._node, *in_use)
+        # A message does not name its sender, and on one topic the others may be idle, as Nav2's
+        # behaviours are. So that is said once, but a fight between topics for as long as it lasts.
+        if text and (len(in_use) > 1 or text != self._reference_rivalry):
+            self._reporter.warn(text, text)
+        self._reference_rivalry = text
 
     def _subscribe(self, topic: str, kind: str, profile: Any) -> Any:
         def receive(message: Any) -> None:
+            time_s, stamp_offset_s = self._times_s()
+            self._heard_at_s[topic] = time_s
             try:
-                messages.feed(self._controller, kind, message, *self._times_s())
+                messages.feed(self._controller, kind, message, time_s, stamp_offset_s)
             except InputError as error:
                 self._reporter.warn(topic, f"dropped a message on {topic}: {error}")
 

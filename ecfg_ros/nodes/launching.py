@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -14,6 +15,9 @@ from launch_ros.parameter_descriptions import ParameterValue
 from ..control import Parameters
 from ..control.messages import input_topics
 from ..files.parameter_files import find_parameter_file
+from .launch_guards import failing_on_error, sole_odometry
+from .launch_scope import scoped
+from .parent import LAUNCH_PID
 
 COMMAND_TOPICS = (
     "force_command",
@@ -38,18 +42,29 @@ _COMMON: Arguments = {
 }
 
 
-def describe(own: Arguments, actions: Callable[[dict[str, str]], list[Any]]) -> Any:
-    """`actions` gets the value of every argument."""
+def describe(
+    own: Arguments, actions: Callable[[dict[str, str]], list[Any]], *, beside_a_vehicle: str = ""
+) -> Any:
+    """`actions` gets the value of every argument.
+
+    A launch that brings its own odometry says in `beside_a_vehicle` how to keep out of a real
+    vehicle's way, and refuses to run where something else publishes that odometry.
+    """
     arguments = {**_COMMON, **own}
 
     def build(context: Any) -> list[Any]:
-        return actions({name: LaunchConfiguration(name).perform(context) for name in arguments})
+        values = {name: LaunchConfiguration(name).perform(context) for name in arguments}
+        built = actions(values)
+        if beside_a_vehicle:
+            namespace, remappings = values["namespace"], _remappings(values)
+            built.append(sole_odometry(context, namespace, remappings, beside_a_vehicle))
+        return built
 
     declarations = [
         DeclareLaunchArgument(name, default_value=default, description=description)
         for name, (default, description) in arguments.items()
     ]
-    return LaunchDescription([*declarations, OpaqueFunction(function=build)])
+    return LaunchDescription(scoped(arguments, [*declarations, OpaqueFunction(function=build)]))
 
 
 def flag(values: Mapping[str, str], name: str) -> bool | None:
@@ -76,7 +91,13 @@ def node(role: str, values: Mapping[str, str], overrides: Mapping[str, Any], **o
         name=_NODE_NAMES[role],
         namespace=values["namespace"],
         parameters=[str(find_parameter_file(values["params_file"])), *([typed] if typed else [])],
-        remappings=[(t, values[f"{t}_topic"]) for t in TOPICS if values[f"{t}_topic"] != t],
+        remappings=_remappings(values),
         output="screen",
+        additional_env={LAUNCH_PID: str(os.getpid()), **options.pop("additional_env", {})},
+        on_exit=failing_on_error(options.pop("on_exit", None)),
         **options,
     )
+
+
+def _remappings(values: Mapping[str, str]) -> list[tuple[str, str]]:
+    return [(t, values[f"{t}_topic"]) for t in TOPICS if values[f"{t}_topic"] != t]

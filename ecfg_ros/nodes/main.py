@@ -9,6 +9,8 @@ import signal
 import sys
 from types import FrameType
 
+from .parent import watch_launch
+
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
@@ -29,6 +31,7 @@ def _run(name: str) -> int:
         signal.signal(number, remember)
     if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
         signal.signal(signal.SIGHUP, remember)  # the terminal was closed
+    launch_has_ended = watch_launch()
     use_one_blas_thread()
     if importlib.util.find_spec("rclpy") is None:
         print(
@@ -39,7 +42,7 @@ def _run(name: str) -> int:
 
     node_class = importlib.import_module(f"{__package__}.{name}").NODE
     try:
-        return run(f"ecfg_{name}", node_class, lambda: bool(signals_received))
+        return run(f"ecfg_{name}", node_class, lambda: bool(signals_received) or launch_has_ended())
     finally:
         # Python restores the default handlers as it exits, and a second Ctrl-C would then kill it.
         for number in _STOP_SIGNALS:

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import itertools
 import sys
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import rclpy
@@ -15,6 +13,7 @@ from rclpy.signals import SignalHandlerOptions
 from ..control import ParameterError
 from ..files.errors import UserError, one_line
 from ..files.parameter_files import read_sections
+from .settings import parameter_files
 
 _SIGNAL_POLL_S = 0.1
 
@@ -43,9 +42,8 @@ def run(program: str, node_class: Callable[[], Any], interrupted: Callable[[], b
 
 def _initialise() -> None:
     # rcl reports a bad file in several lines of its own source locations, so look at it first.
-    for flag, path in itertools.pairwise(sys.argv):
-        if flag == "--params-file":
-            read_sections(Path(path))
+    for path in parameter_files():
+        read_sections(path)
     try:
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from ..control.parameters import Actuator, Parameters, ReferenceInput, Vehicle
 from ..control.schema import Settings, setting
+from ..simulation.sensor_faults import SENSOR_FAULTS
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,9 @@ class SimulatorSettings(Settings):
     speed_noise: float = setting(0.0, "Standard deviation of the reported speed", "m/s", 0.0, 10.0)
     has_brake: bool = setting(True, "Obey `brake_hold`")
     reports_pitch: bool = setting(True, "Put the slope into the odometry's orientation")
+    fault: str = setting("none", "What goes wrong", choices=tuple(SENSOR_FAULTS))
+    fault_time: float = setting(0.0, "When it does, from the simulator's start", "s", 0.0, 1e9)
+    latency: float = setting(0.0, "How late the odometry is; its stamps are true", "s", 0.0, 10.0)
     control_rate: float = setting(
         Parameters.control_rate, "The controller's rate", "Hz", 0.1, 500.0
     )
@@ -43,3 +47,11 @@ class PlayerSettings(Settings):
     grade_unit: str = setting("", "As `--grade-unit`")
     sheet: str = setting("", "As `--sheet`")
     reference: ReferenceInput = field(default_factory=ReferenceInput)
+
+
+# By each node's default name.
+SCHEMAS: dict[str, type[Settings]] = {
+    "velocity_controller": Parameters,
+    "vehicle_simulator": SimulatorSettings,
+    "cycle_player": PlayerSettings,
+}

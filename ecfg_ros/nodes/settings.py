@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
+import sys
+from pathlib import Path
 from typing import Any, TypeVar
 
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
@@ -9,6 +12,8 @@ from rclpy.parameter import Parameter
 
 from ..control import Parameters
 from ..control.schema import Settings, Spec, is_set_by_ros, unknown_name_message
+from .schemas import SCHEMAS
+from .sections import check_file
 
 S = TypeVar("S", bound=Settings)
 
@@ -16,8 +21,16 @@ S = TypeVar("S", bound=Settings)
 NODE_OPTIONS = {"automatically_declare_parameters_from_overrides": True}
 
 
+def parameter_files() -> list[Path]:
+    """Those on this process's command line."""
+    return [Path(path) for flag, path in itertools.pairwise(sys.argv) if flag == "--params-file"]
+
+
 def declare_settings(node: Any, defaults: S, live: bool = False) -> S:
     """Declare every setting, and return them with the files' and the command line's values."""
+    kind = next(name for name, schema in SCHEMAS.items() if isinstance(defaults, schema))
+    for path in parameter_files():
+        check_file(path, kind, node.get_fully_qualified_name(), node.get_logger().warning)
     specs = defaults.specs()
     given = {}
     for name, parameter in node.get_parameters_by_prefix("").items():

@@ -17,10 +17,12 @@ from std_msgs.msg import Bool, Float64
 from ..control.messages import quaternion_on_slope
 from ..simulation.vehicle import Physics, SimulatedVehicle
 from . import qos
+from .peers import rivalry
 from .schemas import SimulatorSettings
 from .settings import NODE_OPTIONS, declare_settings
 
 _LOCKSTEP_PATIENCE_S = 1.0
+_RIVAL_CHECK_S = 0.5  # as often as the controller looks
 
 
 class SimulatorNode(Node):
@@ -34,6 +36,9 @@ class SimulatorNode(Node):
             speed_noise_mps=settings.speed_noise,
             has_brake=settings.has_brake,
             reports_pitch=settings.reports_pitch,
+            fault=settings.fault,
+            fault_time_s=settings.fault_time,
+            latency_s=settings.latency,
         )
         self._vehicle = SimulatedVehicle(physics, settings.initial_speed)
         self._vehicle.grade = settings.grade
@@ -46,9 +51,11 @@ class SimulatorNode(Node):
         self.create_subscription(Float64, "force_command", self._on_force, qos.INPUT)
         self.create_subscription(Bool, "brake_hold", self._on_brake_hold, qos.INPUT)
         self.create_subscription(Float64, "road_grade", self._on_grade, qos.INPUT)
+        steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self._rivalries: set[str] = set()
+        self.create_timer(_RIVAL_CHECK_S, self._check_rivals, clock=steady)
         if settings.publish_clock:
             self._clock_topic = self.create_publisher(ClockMessage, "/clock", qos.OUTPUT)
-            steady = Clock(clock_type=ClockType.STEADY_TIME)
             period_s = settings.step / settings.real_time_factor
             self.create_timer(period_s, self._step_own_clock, clock=steady)
         else:
@@ -57,6 +64,13 @@ class SimulatorNode(Node):
 
     def stop(self) -> None:
         """Nothing needs saying on the way out."""
+
+    def _check_rivals(self) -> None:
+        topics = ("odom", "/clock") if self._settings.publish_clock else ("odom",)
+        rivalries = {text for topic in topics if (text := rivalry(self, topic))}
+        for text in sorted(rivalries - self._rivalries):
+            self.get_logger().warning(text)
+        self._rivalries = rivalries
 
     def _on_force(self, message: Any) -> None:
         if math.isfinite(message.data):
@@ -83,7 +97,7 @@ class SimulatorNode(Node):
         self._last_step_wall_s = time.monotonic()
         self._advance(round(settings.step * 1e9))
         stamp = Time(nanoseconds=self._time_ns).to_msg()
-        self._publish_odometry(stamp)
+        self._publish_odometry(self._time_ns)
         self._clock_topic.publish(ClockMessage(clock=stamp))
 
     def _step_node_clock(self) -> None:
@@ -91,7 +105,7 @@ class SimulatorNode(Node):
         elapsed_ns, self._last_step_ns = now.nanoseconds - self._last_step_ns, now.nanoseconds
         jumped = not 0 <= elapsed_ns <= 2e9
         self._advance(round(self._settings.step * 1e9) if jumped else elapsed_ns)
-        self._publish_odometry(now.to_msg())
+        self._publish_odometry(now.nanoseconds)
 
     def _advance(self, duration_ns: int) -> None:
         timeout_s = max(self._settings.command_timeout, 2 / self._settings.control_rate)
@@ -102,7 +116,8 @@ class SimulatorNode(Node):
         self._time_ns += duration_ns
         self._vehicle.advance_to(self._time_ns / 1e9)
 
-    def _publish_odometry(self, stamp: Any) -> None:
+    def _publish_odometry(self, now_ns: int) -> None:
+        stamp = Time(nanoseconds=max(now_ns - round(self._settings.latency * 1e9), 0)).to_msg()
         speed_mps, slope_rad = self._vehicle.measure()
         message = Odometry(child_frame_id="base_link")
         message.header.stamp, message.header.frame_id = stamp, "odom"

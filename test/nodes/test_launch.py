@@ -1,13 +1,18 @@
 """The real `ros2` command against the package as colcon built it."""
 
+import contextlib
 import os
 import shutil
 import signal
 import subprocess
+from pathlib import Path
 
 import pytest
 
-from support.ros import PATIENCE_S, number, odometry
+from support.ros import PATIENCE_S, get_parameter, number, odometry
+
+# Users copy launch files, so these copies of the first release's must go on working.
+RELEASED = Path(__file__).parent / "released"
 
 
 def ros2(*arguments):
@@ -26,10 +31,12 @@ def needs_ros2():
 
 @pytest.fixture
 def launch(probe, tmp_path):
-    started = []
+    """Takes the name of one of the package's files, or a path."""
+    started, program = [], shutil.which("ros2")
 
     def start(file, *arguments):
-        command = ["ros2", "launch", "ecfg_ros", file, f"namespace:={probe.namespace}", *arguments]
+        source = [str(file)] if isinstance(file, Path) else ["ecfg_ros", file]
+        command = [program, "launch", *source, f"namespace:={probe.namespace}", *arguments]
         with (tmp_path / "launch.log").open("w") as log:
             started.append(
                 subprocess.Popen(command, stdout=log, stderr=log, start_new_session=True)
@@ -38,9 +45,31 @@ def launch(probe, tmp_path):
 
     yield start
     for process in started:
-        if process.poll() is None:
+        with contextlib.suppress(ProcessLookupError):
             os.killpg(process.pid, signal.SIGINT)
-            process.wait(PATIENCE_S)
+        process.wait(PATIENCE_S)
+
+
+@pytest.fixture
+def ending(probe, tmp_path):
+    """Waits for a launch to end, and gives its status and its log."""
+
+    def wait(process):
+        probe.wait_until(lambda: process.poll() is not None)
+        return process.returncode, (tmp_path / "launch.log").read_text()
+
+    return wait
+
+
+@pytest.fixture
+def idle_player(tmp_path, monkeypatch, launch):
+    """Stands in for `ros2 bag play`, which has no wheel. It only notes its options."""
+    program = tmp_path / "bin/ros2"
+    program.parent.mkdir()
+    program.write_text(f'#!/bin/sh\necho "$@" > "{tmp_path}/options"\nexec sleep {PATIENCE_S}\n')
+    program.chmod(0o755)
+    monkeypatch.setenv("PATH", str(program.parent), prepend=os.pathsep)
+    return tmp_path / "options"
 
 
 @pytest.mark.parametrize("file", ["controller", "simulation", "replay"])
@@ -56,7 +85,7 @@ def test_an_argument_beats_the_file_and_ctrl_c_ends_at_zero(probe, launch, tmp_p
     from std_msgs.msg import Float64
 
     path = tmp_path / "my car: 1.yaml"
-    values = "{use_sim_time: true, limits: {force_max: 1234}}"
+    values = "{use_sim_time: true, limits: {force_max: 1234}, monitor: {enabled: false}}"
     path.write_text(f"{key.format(probe.namespace)}:\n  ros__parameters: {values}\n")
     forces = probe.record(Float64, "push")
     speeds = probe.node.create_publisher(Odometry, "wheels", 1)
@@ -91,16 +120,124 @@ def test_set_dump_load_and_echo(probe, launch, tmp_path):
     assert "data: 0.0" in ros2("topic", "echo", *options, "--once", topic, "std_msgs/msg/Float64")
 
 
-def test_the_simulation_ends_with_its_cycle(probe, launch, tmp_path):
+@pytest.mark.parametrize(
+    "file", ["simulation.launch.py", RELEASED / "simulation.launch.py"], ids=["own", "released"]
+)
+def test_the_simulation_ends_with_its_cycle(probe, launch, tmp_path, file):
     from nav_msgs.msg import Odometry
 
     path = tmp_path / "short [1].csv"
     path.write_text("0,0\n4,18\n9,18\n")
     speeds = probe.record(Odometry, "odom")
-    process = launch(
-        "simulation.launch.py", f"cycle:={path}", "speed_unit:=km/h", "real_time_factor:=3"
-    )
+    process = launch(file, f"cycle:={path}", "speed_unit:=km/h", "real_time_factor:=3")
     probe.wait_until(lambda: process.poll() is not None)
     assert process.returncode == 0
     assert max(each.twist.twist.linear.x for each in speeds) == pytest.approx(5, abs=0.2)
     assert (tmp_path / "launch.log").read_text().count("process has finished cleanly") == 3
+
+
+def test_the_simulation_injects_a_fault(probe, launch, tmp_path):
+    path = tmp_path / "ramp.csv"
+    path.write_text("time_s,speed_mps\n0,0\n20,20\n60,20\n")
+    fault = ["fault:=frozen", "fault_time:=10", "latency:=0.05"]
+    launch("simulation.launch.py", f"cycle:={path}", "real_time_factor:=4", *fault)
+    probe.wait_until(lambda: "does not answer the force" in (tmp_path / "launch.log").read_text())
+    assert get_parameter(probe, "vehicle_simulator", "latency") == 0.05
+
+
+def test_a_missing_cycle_fails_the_launch(launch, ending):
+    status, log = ending(launch("simulation.launch.py", "cycle:=nofile"))
+    assert status == 1
+    assert "nofile" in log
+
+
+@pytest.mark.parametrize(
+    ("file", "arguments", "topic"),
+    [
+        ("simulation.launch.py", [], "odom"),
+        ("replay.launch.py", ["bag:=drive", "odom_topic:=wheels"], "wheels"),
+    ],
+)
+def test_it_refuses_to_run_beside_a_vehicle(probe, launch, ending, file, arguments, topic):
+    from nav_msgs.msg import Odometry
+
+    probe.node.create_publisher(Odometry, topic, 1)
+    status, log = ending(launch(file, *arguments))
+    assert status == 1
+    assert f"{probe.namespace}/{topic} is published by {probe.namespace}/probe" in log
+    assert "add namespace:=" in log
+    assert "process started" not in log
+
+
+def test_the_simulation_ends_when_a_vehicle_appears(probe, launch, ending):
+    from nav_msgs.msg import Odometry
+
+    process = launch("simulation.launch.py")
+    probe.wait_until(lambda: probe.node.count_publishers("odom"))
+    probe.node.create_publisher(Odometry, "odom", 1)
+    status, log = ending(process)
+    assert status == 1
+    assert "could command a real vehicle" in log
+
+
+def test_replay_in_a_namespace_leaves_the_vehicle_alone_and_the_monitor_off(
+    probe, launch, idle_player, tmp_path
+):
+    from nav_msgs.msg import Odometry
+
+    here = probe.namespace
+    probe.node.create_publisher(Odometry, "vehicle/odom", 1)
+    launch("replay.launch.py", "bag:=drive", f"bag_namespace:={here}/vehicle")
+    assert get_parameter(probe, "velocity_controller", "monitor.enabled") is False
+    assert "the monitor and the estimator are off" in (tmp_path / "launch.log").read_text()
+    options = idle_player.read_text().split()
+    played = options[options.index("--topics") + 1 : options.index("--remap")]
+    rules = dict(each.split(":=") for each in options[options.index("--remap") + 1 :])
+    assert rules[f"{here}/vehicle/odom"] == f"{here}/odom"
+    assert not any(rules[topic].startswith(f"{here}/vehicle") for topic in played)
+
+
+def test_each_include_keeps_its_arguments_to_itself(probe, launch, tmp_path):
+    path = tmp_path / "two.launch.py"
+    path.write_text(f"""
+from ament_index_python.packages import get_package_share_directory
+from launch import LaunchDescription
+from launch.actions import IncludeLaunchDescription, LogInfo
+from launch.substitutions import LaunchConfiguration
+
+def include(**arguments):
+    file = get_package_share_directory("ecfg_ros") + "/launch/controller.launch.py"
+    return IncludeLaunchDescription(file, launch_arguments=arguments.items())
+
+def generate_launch_description():
+    return LaunchDescription([
+        include(namespace="{probe.namespace}/a", params_file="small_robot", odom_topic="wheels"),
+        include(),
+        LogInfo(msg=["afterwards in ", LaunchConfiguration("namespace"), "."]),
+    ])
+""")
+    launch(path)
+    assert get_parameter(probe, "a/velocity_controller", "limits.force_max") == 8
+    assert get_parameter(probe, "velocity_controller", "limits.force_max") == 6900
+    probe.wait_until(lambda: all(map(probe.node.count_subscribers, ("a/wheels", "odom"))))
+    assert f"afterwards in {probe.namespace}." in (tmp_path / "launch.log").read_text()
+
+
+@pytest.mark.parametrize("sent", [signal.SIGTERM, signal.SIGKILL], ids=lambda each: each.name)
+def test_the_node_ends_at_zero_when_only_the_launch_is_signalled(probe, launch, sent):
+    from std_msgs.msg import Float64
+
+    forces = probe.record(Float64, "force_command")
+    for topic, message in (("odom", odometry(5)), ("velocity_reference", number(9))):
+        probe.keep_publishing(topic, message)
+    process = launch("controller.launch.py")
+    probe.wait_until(lambda: forces and forces[-1].data > 1000)
+    process.send_signal(sent)
+    probe.wait_until(lambda: not probe.node.count_publishers("force_command"))
+    probe.wait_until(lambda: forces[-1].data == 0)
+
+
+@pytest.mark.parametrize("file", ["controller", "replay"])
+def test_copies_of_the_released_files_start_the_controller(probe, launch, idle_player, file):
+    launch(RELEASED / f"{file}.launch.py", "bag:=drive", "params_file:=small_robot")
+    assert get_parameter(probe, "velocity_controller", "limits.force_max") == 8

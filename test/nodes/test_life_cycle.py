@@ -3,16 +3,18 @@ from pathlib import Path
 
 import pytest
 
-from support.ros import STEADY, Bench, number, odometry, tracking
-
-CONFIGURE, CLEAN_UP, ACTIVATE, DEACTIVATE, SHUT_DOWN_ACTIVE = 1, 2, 3, 4, 7
-
-
-def change(bench, transition):
-    from lifecycle_msgs.msg import Transition
-    from lifecycle_msgs.srv import ChangeState
-
-    return bench.call(ChangeState, "change_state", transition=Transition(id=transition)).success
+from support.ros import (
+    ACTIVATE,
+    CLEAN_UP,
+    CONFIGURE,
+    DEACTIVATE,
+    SHUT_DOWN_ACTIVE,
+    STEADY,
+    Bench,
+    number,
+    odometry,
+    tracking,
+)
 
 
 def test_transitions(probe):
@@ -20,15 +22,15 @@ def test_transitions(probe):
     bench.keep_sending("odom", odometry(10))
     bench.keep_sending("velocity_reference", number(15))
     assert bench.status["state"] == "inactive"
-    assert not change(bench, ACTIVATE)
+    assert not bench.change_state(ACTIVATE)
     assert not bench.forces
     for last_transitions in ((DEACTIVATE, CLEAN_UP), (SHUT_DOWN_ACTIVE,)):
-        assert change(bench, CONFIGURE)
-        assert change(bench, ACTIVATE)
+        assert bench.change_state(CONFIGURE)
+        assert bench.change_state(ACTIVATE)
         assert bench.cycles(1)[0] <= 400
         bench.wait_for_status(state="tracking")
         probe.wait_until(lambda: bench.forces[-1].data > 1000)
-        assert all(change(bench, each) for each in last_transitions)
+        assert all(bench.change_state(each) for each in last_transitions)
         bench.wait_for_status(state="inactive")
         assert bench.forces[-1].data == 0
 

@@ -1,11 +1,14 @@
+import signal
+import time
+
 import pytest
 
-from support.ros import Bench, number, odometry
+from support.ros import UNMONITORED, Bench, number, odometry, tracking
 
 
 class SimulatedTime(Bench):
     def __init__(self, probe, **parameters):
-        super().__init__(probe, use_sim_time=True, **parameters)
+        super().__init__(probe, use_sim_time=True, **UNMONITORED | parameters)
 
     def send_clock(self):
         from rclpy.time import Time
@@ -34,6 +37,14 @@ class SimulatedTime(Bench):
         while self.status["state"] != state:
             assert self.time_ns - start_ns < 60e9
             self.tick(**inputs)
+
+    def step_back(self, step_ns, **inputs):
+        self.time_ns -= step_ns
+        self.send_clock()
+        self.get("control_rate")  # a round trip, by which the clock has arrived
+        for topic, message in inputs.items():
+            self.send(topic, message)
+        self.get("control_rate")
 
     def start(self):
         def has_started():
@@ -66,17 +77,21 @@ def test_it_warns_until_the_clock_comes_and_then_follows_it(probe):
     assert len(bench.forces) == count + 16
 
 
-def test_it_starts_afresh_when_time_jumps_back(probe):
+def test_it_absorbs_a_small_step_back_and_warns_when_a_large_one_resets_it(probe):
     bench = SimulatedTime(probe)
     bench.start()
     inputs = {"odom": odometry(5), "velocity_reference": number(20)}
     bench.tick_until("tracking", **inputs)
     assert [bench.tick(**inputs) for _ in range(20)][-1] > 3000
     bench.wait_for_status(state="no_clock")
-    bench.time_ns = 10**9
-    bench.send_clock()
-    bench.get("control_rate")  # a round trip, by which the clock has arrived
+    bench.step_back(30_000_000, **inputs)
+    assert min(bench.tick(**inputs) for _ in range(5)) > 3000
+    assert "jumped back" not in bench.process.output()
+
+    bench.wait_for_status(state="no_clock")
+    bench.step_back(bench.time_ns - 10**9)
     assert bench.tick() == 0
+    bench.wait_for_warning("time jumped back")
     assert [bench.tick(**inputs) for _ in range(20)][-1] > 3000
 
 
@@ -90,6 +105,25 @@ def test_stamps_neither_get_messages_dropped_nor_defeat_the_time_out(probe, stam
     del inputs["odom"]
     assert [bench.tick(**inputs) for _ in range(20)][-1] < -1000
     bench.wait_for_log("stopping: odometry timed out")
+
+
+def test_after_a_pause_it_reads_what_waits_and_reports_the_missed_cycles(probe):
+    timeout_s = 1.0
+    timeouts = {"timeouts.odometry": timeout_s, "timeouts.reference": timeout_s}
+    bench = tracking(probe, reference=11.0, **timeouts)
+    probe.wait_until(lambda: bench.forces[-1].data > 1000)
+    start = len(bench.forces)
+    bench.process.process.send_signal(signal.SIGSTOP)
+    try:
+        resume_s = time.monotonic() + 1.5 * timeout_s
+        probe.wait_until(lambda: time.monotonic() > resume_s)  # the inputs go on meanwhile
+    finally:
+        bench.process.process.send_signal(signal.SIGCONT)
+    probe.wait_until(lambda: int(bench.status["missed_cycles"]) >= 25)
+    bench.wait_for_warning("cycles: no command was sent")
+    bench.cycles(5)
+    assert not any(words in bench.process.output() for words in ("timed out", "/clock"))
+    assert min(each.data for each in bench.forces[start:]) > 0
 
 
 def test_the_loop_runs_on_a_clock_that_cannot_be_stepped(probe):

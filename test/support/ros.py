@@ -14,6 +14,7 @@ import pytest
 from ecfg_ros.cli.processes import NodeProcess, parameter_arguments
 
 PATIENCE_S = 120.0
+CONFIGURE, CLEAN_UP, ACTIVATE, DEACTIVATE, SHUT_DOWN_ACTIVE = 1, 2, 3, 4, 7
 _numbers = itertools.count()
 
 
@@ -61,6 +62,10 @@ class Probe:
                 pytest.fail("timed out\n" + "\n".join(each.output() for each in self.processes))
             self.executor.spin_once(timeout_sec=0.02)
         return found
+
+    def keep_publishing(self, topic, message):
+        publisher = self.node.create_publisher(type(message), topic, 1)
+        return self.node.create_timer(0.02, lambda: publisher.publish(message))
 
     def close(self):
         self.cleanup.close()
@@ -110,6 +115,15 @@ class Bench:
     def wait_for_log(self, *words):
         self.probe.wait_until(lambda: all(word in self.process.output() for word in words))
 
+    def wait_for_warning(self, *words):
+        """In the log, and in a diagnostic that is not OK."""
+
+        def says_it(status):
+            return status.level != status.OK and all(word in status.message for word in words)
+
+        self.wait_for_log("[WARN]", *words)
+        self.probe.wait_until(lambda: any(says_it(each.status[0]) for each in self.diagnostics))
+
     def call(self, service_type, name, **fields):
         client = self.node.create_client(service_type, f"velocity_controller/{name}")
         self.probe.wait_until(client.service_is_ready)
@@ -126,12 +140,35 @@ class Bench:
         name = "set_parameters_atomically"
         return self.call(SetParametersAtomically, name, parameters=parameters).result
 
-    def get(self, name):
-        from rcl_interfaces.srv import GetParameters
-        from rclpy.parameter import parameter_value_to_python
+    def change_state(self, transition):
+        from lifecycle_msgs.msg import Transition
+        from lifecycle_msgs.srv import ChangeState
 
-        (value,) = self.call(GetParameters, "get_parameters", names=[name]).values
-        return parameter_value_to_python(value)
+        return self.call(ChangeState, "change_state", transition=Transition(id=transition)).success
+
+    def get(self, name):
+        return get_parameter(self.probe, "velocity_controller", name)
+
+
+def get_parameter(probe, node, name):
+    from rcl_interfaces.srv import GetParameters
+    from rclpy.parameter import parameter_value_to_python
+
+    client = probe.node.create_client(GetParameters, f"{node}/get_parameters")
+    probe.wait_until(client.service_is_ready)
+    futures = []
+
+    def ask():
+        futures.append(client.call_async(GetParameters.Request(names=[name])))
+
+    # A server that has not yet discovered the client drops its answer.
+    repeater = probe.node.create_timer(1.0, ask)
+    ask()
+    (answered, *_) = probe.wait_until(lambda: [each for each in futures if each.done()])
+    probe.node.destroy_timer(repeater)
+    probe.node.destroy_client(client)
+    (value,) = answered.result().values
+    return parameter_value_to_python(value)
 
 
 def odometry(speed, stamp_s=0, pitch=None):
@@ -152,7 +189,12 @@ def number(value):
 
 
 # With these, constant odometry gives a constant force, although nothing answers the commands.
-STEADY = {"estimator.enabled": False, "timeouts.odometry": 30.0, "timeouts.reference": 30.0}
+UNMONITORED = {"monitor.enabled": False}
+STEADY = UNMONITORED | {
+    "estimator.enabled": False,
+    "timeouts.odometry": 30.0,
+    "timeouts.reference": 30.0,
+}
 
 
 def tracking(probe, speed=10.0, reference=10.0, **parameters):
@@ -160,4 +202,5 @@ def tracking(probe, speed=10.0, reference=10.0, **parameters):
     bench.keep_sending("odom", odometry(speed))
     bench.keep_sending("velocity_reference", number(reference))
     bench.wait_for_status(state="tracking")
+    probe.wait_until(lambda: bench.forces)
     return bench

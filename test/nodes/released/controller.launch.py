@@ -1,0 +1,14 @@
+"""The controller alone, for a vehicle or another simulator."""
+
+from launch import LaunchDescription
+
+from ecfg_ros.nodes.launching import describe, flag, node
+
+ARGUMENTS = {"autostart": ("", "false leaves activation to a lifecycle manager")}
+
+
+def generate_launch_description() -> LaunchDescription:
+    return describe(
+        ARGUMENTS,
+        lambda values: [node("controller", values, {"autostart": flag(values, "autostart")})],
+    )

@@ -1,0 +1,29 @@
+"""The controller, a simulated vehicle and a drive cycle in closed loop, until the cycle ends."""
+
+from launch import Action, LaunchDescription
+from launch.actions import Shutdown
+
+from ecfg_ros.nodes.launching import describe, flag, node
+
+ARGUMENTS = {
+    "cycle": ("", "A file, or one of demo (the default), nedc and robot"),
+    "speed_column": ("", "The cycle's speed column, if the file has several"),
+    "speed_unit": ("", "Its unit, if the file does not say"),
+    "use_sim_time": ("true", "true makes the simulator publish /clock, and the others follow it"),
+    "real_time_factor": ("", "How many times faster than real time that clock runs"),
+}
+
+
+def actions(values: dict[str, str]) -> list[Action]:
+    simulator = {
+        "use_sim_time": False,
+        "publish_clock": flag(values, "use_sim_time"),
+        "real_time_factor": values["real_time_factor"],
+    }
+    player = {name: values[name] for name in ("cycle", "speed_column", "speed_unit")}
+    overrides = {"controller": {}, "simulator": simulator, "reference": player}
+    return [node(role, values, each, on_exit=Shutdown()) for role, each in overrides.items()]
+
+
+def generate_launch_description() -> LaunchDescription:
+    return describe(ARGUMENTS, actions)
