@@ -16,7 +16,8 @@ def failing(make, fault, speed, **options):
 
 def assert_caught(drive, suspicion):
     (fault,) = drive.faults
-    assert "does not answer the force" in fault and suspicion in fault
+    assert "does not answer the force" in fault
+    assert suspicion in fault
     after = drive.commands[round(drive.caught_after / drive.time[1]) :]
     assert all(each.fault and each.state in ("stopping", "holding") for each in after)
     assert drive.hold[-1]
