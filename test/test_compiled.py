@@ -92,7 +92,7 @@ def test_nothing_is_compiled_in_a_cycle_whatever_the_parameters_become(monkeypat
     warm_up(Parameters())
     calls = []
     monkeypatch.setattr(kernels, "compile_functions", lambda *arguments: calls.append(arguments))
-    rig = Rig(5, 0.5, reports_pitch=False)
+    rig = Rig(5, 0.5, {"monitor.enabled": False}, reports_pitch=False)
     for changes in (
         {"horizon.steps": 1, "estimator.window": 2},
         {"horizon.steps": 80, "actuator.time_constant": 0.3, "weights.force": 1e-5},
