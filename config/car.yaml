@@ -35,6 +35,10 @@
       force_rate: 8000.0  # Fastest change of force [N/s]
       power_max: 110000.0  # Largest driving power [W]
       speed_max: 55.0  # Highest speed either way; a soft limit [m/s]
+    comfort:
+      acceleration: .inf  # Fastest gain of speed [m/s²]
+      deceleration: .inf  # Fastest loss of speed, but for safety [m/s²]
+      jerk: .inf  # Fastest change of acceleration, but for safety [m/s³]
     actuator:
       delay: 0.0  # Time until a command starts to act [s]
       time_constant: 0.0  # First-order lag after the delay [s]
@@ -44,6 +48,8 @@
       speed_noise: 0.05  # Standard deviation of the odometry [m/s]
       disturbance_drift: 0.4  # How fast the unexplained acceleration may wander [m/s²/√s]
       disturbance_max: 3.0  # Largest unexplained acceleration [m/s²]
+    learning:
+      enabled: true  # Learn mass, delay and lag while driving; it needs the estimator
     monitor:
       enabled: true  # Stop when the odometry does not answer the force
       disturbance_max: 2.1  # The most that an unreported hill or wind may add; 2.1 is 22 % [m/s²]
@@ -59,6 +65,7 @@
       engaged: 0.0  # Disengage unless `engaged` is repeated this often; 0 turns it off [s]
     reference:
       profile_step: 0.1  # Time between `velocity_profile` samples [s]
+      extrapolate: true  # Carry on the trend of streamed set-points
     solver:
       method: kkt  # How the planner enforces the dynamics
       step_tolerance: 0.1  # Norm of a last step [m/s and m/s²]

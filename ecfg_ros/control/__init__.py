@@ -8,11 +8,13 @@ from .planning.planner import Plan
 from .planning.reference import Reference
 from .safety.modes import State
 from .schema import ParameterError
+from .sensing.learning.adaptation import Learnt
 
 __all__ = [
     "Command",
     "Controller",
     "InputError",
+    "Learnt",
     "ParameterError",
     "Parameters",
     "Plan",

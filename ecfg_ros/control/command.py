@@ -7,6 +7,9 @@ from dataclasses import dataclass
 
 from .planning.planner import Plan
 from .safety.modes import State
+from .sensing.learning.adaptation import Learnt
+
+_NOTHING_LEARNT = Learnt(math.nan, math.nan, math.nan)
 
 
 @dataclass(frozen=True)
@@ -26,3 +29,19 @@ class Command:
     iterations: int = 0
     violation: float = 0.0
     plan: Plan | None = None
+    learnt: Learnt = _NOTHING_LEARNT
+
+    @property
+    def mass_kg(self) -> float:
+        """In use, whether declared or learnt; without the rotating mass."""
+        return self.learnt.mass_kg
+
+    @property
+    def delay_s(self) -> float:
+        """In use, whether declared or learnt."""
+        return self.learnt.delay_s
+
+    @property
+    def time_constant_s(self) -> float:
+        """In use, whether declared or learnt."""
+        return self.learnt.time_constant_s

@@ -17,6 +17,7 @@ from .safety.limits import MAX_PUSH, limited_n
 from .safety.modes import Facts, State, next_mode
 from .safety.stopping import ramp_down
 from .sensing.estimate import Demand, Estimate
+from .sensing.learning.adaptation import Adaptation, Learnt
 from .sensing.odometry import sift
 from .sensing.sensing import Sensing
 
@@ -31,25 +32,31 @@ class Controller:
     """
 
     def __init__(self, parameters: Parameters | None = None, *, open_loop: bool = False) -> None:
-        self._parameters = parameters or Parameters()
-        self._model = VehicleModel(self._parameters)
+        self._declared = parameters or Parameters()
         self._open_loop = open_loop
-        self._mailbox = Mailbox(self._parameters.start_engaged)
+        self._mailbox = Mailbox(self._declared.start_engaged)
         self.reset()
 
     @property
     def parameters(self) -> Parameters:
-        """Those in force; `configure` changes them."""
-        return self._parameters
+        """As declared; only `configure` changes them."""
+        return self._declared
+
+    @property
+    def learnt(self) -> Learnt:
+        """The mass, delay and lag in use, and how sure they are."""
+        return self._adaptation.learnt
 
     def reset(self) -> None:
         """Forget everything but the parameters and whether it is engaged."""
         self._mailbox.forget_reference()
         self._latest_time_s, self._notice = -math.inf, ""
+        self._adaptation = Adaptation(self._declared)
+        self._parameters, self._model = self._declared, VehicleModel(self._declared)
         self.restart_output()
 
     def restart_output(self) -> None:
-        """Start afresh after a pause in the commands, but keep the reference."""
+        """Start afresh after a pause in the commands, but keep the reference and what is learnt."""
         parameters = self._parameters
         self._mailbox.forget_odometry()
         self._commands = CommandHistory(parameters)
@@ -60,11 +67,11 @@ class Controller:
 
     def configure(self, parameters: Parameters) -> None:
         """Use these from the next step on, with no jump in force."""
-        self._parameters, self._model = parameters, VehicleModel(parameters)
-        self._commands.configure(parameters)
-        self._applied.configure(parameters)
-        self._tracker.configure(parameters)
-        self._sensing.configure(parameters)
+        self._declared = parameters
+        self._adaptation.configure(parameters)
+        self._use(self._adaptation.parameters)
+        self._tracker.configure(self._parameters)
+        self._sensing.configure(self._parameters)
 
     def engage(self, engaged: bool) -> None:
         """False while someone else drives."""
@@ -111,9 +118,20 @@ class Controller:
             mode = next_mode(self._mode, facts._replace(has_fault=True))
         demand = self._demand_of(mode, inputs, estimate, tracked)
         force_n = self._limited_n(mode, demand, estimate, time_s)
+        self._learn(estimate)
         self._commands.add(time_s, force_n)
         self._mode, self._demand, self._force_n = mode, demand, force_n
         return self._command(inputs, estimate, fault, tracked)
+
+    def _use(self, parameters: Parameters) -> None:
+        self._parameters, self._model = parameters, VehicleModel(parameters)
+
+    def _learn(self, estimate: Estimate) -> None:
+        self._adaptation.update(estimate, self._demand, self._applied)
+        if self._adaptation.parameters is not self._parameters:
+            self._use(self._adaptation.parameters)
+            self._tracker.adapt(self._parameters)
+            self._sensing.adapt(self._parameters)
 
     def _monotonic(self, time_s: float) -> float:
         """Time stands still through a small step back. A large one is a new run."""
@@ -184,4 +202,5 @@ class Controller:
             tracked.iterations,
             tracked.violation,
             self._tracker.plan,
+            self.learnt,
         )

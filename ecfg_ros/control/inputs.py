@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from .parameters import Parameters
 from .planning.reference import Reference
+from .planning.trend import Trend
 from .sensing.odometry import Measurement
 
 _STAND_STILL = Reference.constant(0.0)
@@ -34,6 +35,7 @@ class Mailbox:
 
     def forget_reference(self) -> None:
         self._has_reference, self._reference, self._reference_arrival_s = False, _STAND_STILL, 0.0
+        self._trend = Trend()
 
     def put_engaged(self, is_engaged: bool) -> None:
         """It comes with no time, and so counts from the next cycle."""
@@ -44,6 +46,8 @@ class Mailbox:
 
     def put_reference(self, time_s: float, reference: Reference) -> None:
         self._has_reference, self._reference, self._reference_arrival_s = True, reference, time_s
+        if reference.is_set_point:
+            self._trend.add(time_s, float(reference.at(time_s)))
 
     def take(self, time_s: float, parameters: Parameters) -> Inputs:
         odometry = tuple(
@@ -58,4 +62,6 @@ class Mailbox:
         is_abandoned = patience_s > 0 and not 0 <= time_s - self._engaged_arrival_s <= patience_s
         is_engaged, reference = self._is_engaged and not is_abandoned, self._reference
         now_mps = float(reference.at(time_s))
+        if parameters.reference.extrapolate and reference.is_set_point:
+            reference = self._trend.carry_on(time_s, reference)
         return Inputs(time_s, is_engaged, odometry, self._has_reference, reference, now_mps, age_s)

@@ -9,6 +9,8 @@ from ..solver.methods.solve import METHODS
 from .schema import ParameterError, Settings, setting
 
 GRAVITY = 9.81
+MAX_DELAY_S, MAX_LAG_S = 2.0, 5.0
+_FULL_SIZE_MPS = 4.5  # a slower vehicle is a small robot
 
 
 @dataclass(frozen=True)
@@ -67,8 +69,8 @@ class Limits:
 
 @dataclass(frozen=True)
 class Actuator:
-    delay: float = setting(0.0, "Time until a command starts to act", "s", 0.0, 2.0)
-    time_constant: float = setting(0.0, "First-order lag after the delay", "s", 0.0, 5.0)
+    delay: float = setting(0.0, "Time until a command starts to act", "s", 0.0, MAX_DELAY_S)
+    time_constant: float = setting(0.0, "First-order lag after the delay", "s", 0.0, MAX_LAG_S)
 
 
 @dataclass(frozen=True)
@@ -80,6 +82,19 @@ class Estimation:
         0.4, "How fast the unexplained acceleration may wander", "m/s²/√s", 1e-4, 100.0
     )
     disturbance_max: float = setting(3.0, "Largest unexplained acceleration", "m/s²", 0.01, 50.0)
+
+
+@dataclass(frozen=True)
+class Learning:
+    enabled: bool = setting(True, "Learn mass, delay and lag while driving; it needs the estimator")
+    folder: str = setting("", "Where `~/save_learnt` writes; if empty, `ecfg_ros` in ROS's home")
+
+
+@dataclass(frozen=True)
+class Comfort:
+    acceleration: float = setting(inf, "Fastest gain of speed", "m/s²", 0.01, inf)
+    deceleration: float = setting(inf, "Fastest loss of speed, but for safety", "m/s²", 0.01, inf)
+    jerk: float = setting(inf, "Fastest change of acceleration, but for safety", "m/s³", 0.01, inf)
 
 
 @dataclass(frozen=True)
@@ -116,6 +131,7 @@ class Timeouts:
 @dataclass(frozen=True)
 class ReferenceInput:
     profile_step: float = setting(0.1, "Time between `velocity_profile` samples", "s", 0.001, 60.0)
+    extrapolate: bool = setting(True, "Carry on the trend of streamed set-points")
 
 
 @dataclass(frozen=True)
@@ -148,14 +164,21 @@ class Parameters(Settings):
     vehicle: Vehicle = field(default_factory=Vehicle)
     model: Model = field(default_factory=Model)
     limits: Limits = field(default_factory=Limits)
+    comfort: Comfort = field(default_factory=Comfort)
     actuator: Actuator = field(default_factory=Actuator)
     estimator: Estimation = field(default_factory=Estimation)
+    learning: Learning = field(default_factory=Learning)
     monitor: Monitoring = field(default_factory=Monitoring)
     hold: Hold = field(default_factory=Hold)
     stop: Stop = field(default_factory=Stop)
     timeouts: Timeouts = field(default_factory=Timeouts)
     reference: ReferenceInput = field(default_factory=ReferenceInput)
     solver: Solver = field(default_factory=Solver)
+
+    @property
+    def size(self) -> float:
+        """1 for a car. Speeds that count as small shrink by this for a slow vehicle."""
+        return min(self.limits.speed_max / _FULL_SIZE_MPS, 1.0)
 
     def _check_combination(self) -> None:
         low, high = self.limits.force_min, self.limits.force_max

@@ -1,32 +1,25 @@
-"""Whole cycles on a car that is heavier and draggier than the controller believes."""
+"""Whole cycles on a car that is heavier, draggier and slower than the controller believes."""
 
 import pytest
 
 from support.cli import ecfg_json
 from support.paper import sample
 
-MISMATCH = ["--mass", 1800, "--drag", 0.5, "--noise", 0.03]
-
-
-@pytest.fixture
-def declared(tmp_path):
-    path = tmp_path / "declared.yaml"
-    path.write_text("/**: {ros__parameters: {actuator: {delay: 0.2, time_constant: 0.2}}}")
-    return path
+MISMATCH = ["--mass", 1800, "--drag", 0.5, "--noise", 0.03, "--delay", 0.2, "--lag", 0.2]
 
 
 @pytest.mark.parametrize(
     ("name", "rms_limit"),
-    [("epa_udds.txt", 0.045), ("fastsim_wltc_3b.csv", 0.035), ("epa_us06.txt", 0.085)],
+    [("epa_udds.txt", 0.022), ("fastsim_wltc_3b.csv", 0.019), ("epa_us06.txt", 0.036)],
 )
-def test_published_cycles(name, rms_limit, declared):
-    found = ecfg_json("simulate", sample(f"cycles/{name}"), "--config", declared, *MISMATCH)
+def test_published_cycles(name, rms_limit):
+    found = ecfg_json("simulate", sample(f"cycles/{name}"), *MISMATCH)
     assert found["rms_error"] <= rms_limit
     assert found["max_error"] <= 0.89
 
 
-def test_the_built_in_cycle_gives_the_same_result_on_every_run(declared):
-    first, second = (ecfg_json("simulate", "demo", "--config", declared, *MISMATCH) for _ in "12")
+def test_the_built_in_cycle_gives_the_same_result_on_every_run():
+    first, second = (ecfg_json("simulate", "demo", *MISMATCH) for _ in "12")
     assert first["rms_error"] == second["rms_error"] <= 0.085
 
 

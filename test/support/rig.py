@@ -8,8 +8,15 @@ import numpy as np
 
 from ecfg_ros.control import Controller, InputError, Parameters, Reference
 from ecfg_ros.files.parameter_files import load_parameters
+from ecfg_ros.simulation.cycles import Cycle
 from ecfg_ros.simulation.vehicle import Physics, SimulatedVehicle
 
+PREVIEW_S = np.arange(50) / 10
+TOWN = Cycle(
+    "town",
+    np.array([0, 2, 8, 11, 15, 18, 22, 26, 30, 33, 37, 41, 50, 53.0]),
+    np.array([0, 0, 8, 8, 13, 13, 6, 7, 12, 12, 9, 10, 0, 0.0]),
+)
 DECLARED = {"actuator.delay": 0.2, "actuator.time_constant": 0.2}
 USUAL = {"actuator.delay": 0.1, "actuator.time_constant": 0.15}
 ROBOT = {
@@ -55,6 +62,7 @@ class Rig:
         self.vehicle.grade = grade
         self.controller = Controller(parameters)
         self.time_s = self._force_n = 0.0
+        self.road = lambda vehicle: vehicle.grade
 
     def drive(self, seconds, reference, odometry=lambda speed: speed, time_limit_s=None):
         """A reference or odometry of None is not sent. Checks the limits in every cycle."""
@@ -68,7 +76,7 @@ class Rig:
                         self.time_s, odometry(speed), slope, self.time_s - vehicle.physics.latency_s
                     )
             if reference is not None:
-                controller.follow(self.time_s, Reference.constant(reference))
+                controller.follow(self.time_s, self._reference(reference, len(rows) * period_s))
             command = controller.step(self.time_s, time_limit_s)
             assert limits.force_min <= command.force_n <= limits.force_max
             if command.state != "not_engaged":
@@ -80,6 +88,7 @@ class Rig:
             rows.append((vehicle.speed_mps, vehicle.position_m, command))
             self.time_s += period_s
             vehicle.advance_to(self.time_s)
+            vehicle.grade = self.road(vehicle)
         speed, position, commands = zip(*rows, strict=True)
         return Stretch(
             time=period_s * np.arange(len(rows)),
@@ -90,6 +99,12 @@ class Rig:
             hold=np.array([each.brake_hold for each in commands]),
             commands=commands,
         )
+
+    def _reference(self, reference, elapsed_s):
+        """A cycle comes with preview; a number, or a function of time, as set-points."""
+        if isinstance(reference, Cycle):
+            return Reference.profile(self.time_s, 0.1, reference.speed_at(elapsed_s + PREVIEW_S))
+        return Reference.constant(reference(elapsed_s) if callable(reference) else reference)
 
 
 class Stretch(SimpleNamespace):
@@ -102,6 +117,14 @@ class Stretch(SimpleNamespace):
         return next(
             (t for t, each in zip(self.time, self.commands, strict=True) if each.fault), np.inf
         )
+
+    @property
+    def error(self):
+        return self.speed - self.reference.speed_at(self.time)
+
+    @property
+    def acceleration(self):
+        return np.diff(self.speed) / self.time[1]
 
     @property
     def overshoot(self):

@@ -1,4 +1,4 @@
-"""The parts that keep a plan within `limits.*`."""
+"""The parts that keep a plan within `limits.*` and `comfort.*`."""
 
 from __future__ import annotations
 
@@ -31,15 +31,13 @@ def _speed_range(v: Any, excess: Any, *, low: Any, high: Any) -> Any:
 
 class ForceRange(Part):
     def add_to(self, draft: Draft) -> None:
-        limits, inertia_kg = self.grid.parameters.limits, self.grid.model.inertia_kg
-        low, high = limits.force_min / inertia_kg, limits.force_max / inertia_kg
-        draft.graph.bound(draft.u, low, high, name="force")
+        draft.graph.bound(draft.u, draft.envelope.low, draft.envelope.high, name="force")
 
 
 class ForceRate(Part):
     def add_to(self, draft: Draft) -> None:
-        if self.grid.parameters.limits.force_rate < math.inf:
-            rate = _rate(draft.u_before, draft.u, limit=self.grid.reach)
+        if draft.envelope.reach[0] < math.inf:
+            rate = _rate(draft.u_before, draft.u, limit=draft.envelope.reach)
             draft.graph.inequality(rate, name="force rate")
 
 
@@ -51,7 +49,7 @@ class Power(Part):
             return
         # After a jump in speed the force cannot fall at once, and that must stay feasible.
         push = situation.command_n / inertia_kg
-        least_push = np.maximum(abs(push) - grid.reach.cumsum(), 0.0)
+        least_push = np.maximum(abs(push) - draft.envelope.reach.cumsum(), 0.0)
         fastest = math.copysign(1.0, push) * situation.speed_mps + abs(push) * grid.offsets_s[1:]
         limit = np.maximum(power_w / inertia_kg, 1.01 * least_push * fastest)
         draft.graph.inequality(_power(draft.v_after, draft.u, limit=limit), name="power")

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..model import difference, offset
-from .draft import Draft, Grid, Part
+from .draft import Draft, Part
+from .grid import Grid
 
 
 class SpeedError(Part):

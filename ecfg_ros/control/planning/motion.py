@@ -10,7 +10,8 @@ import numpy as np
 from ...solver import factor
 from ...solver.arrays import Floats
 from ..model import dynamics
-from .draft import Draft, Grid, Part
+from .draft import Draft, Part
+from .grid import Grid
 
 
 @factor

@@ -12,7 +12,8 @@ from ...solver.arrays import Floats
 from ..parameters import Parameters
 from .bounds import ForceRange, ForceRate, Power, SpeedRange
 from .costs import AccelerationError, Effort, Jerk, SpeedError
-from .draft import Draft, Grid, Situation
+from .draft import Draft
+from .grid import Grid, Situation
 from .motion import Motion
 
 # The paper's problem is SpeedError, Effort and Motion.

@@ -37,6 +37,11 @@ class Reference:
         """Evenly spaced speeds, the first at `start_s`."""
         return cls(start_s + step_s * np.arange(len(speeds_mps)), speeds_mps)
 
+    @property
+    def is_set_point(self) -> bool:
+        """It has one speed, and so no preview."""
+        return len(self._speeds_mps) == 1
+
     def at(self, times_s: Any) -> Any:
         """The speed at a time, or at each of an array of times."""
         return np.interp(times_s, self._times_s, self._speeds_mps)

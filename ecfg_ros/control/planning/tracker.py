@@ -4,18 +4,15 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-import numpy as np
-
 from ...solver import Result, Status
 from ..parameters import Parameters
 from ..sensing.estimate import Estimate
-from .draft import Situation
+from .grid import Situation
 from .planner import Plan, Planner
 from .reference import Reference
 
 _CONSTRAINT_TOLERANCE = 1e-4
 _USABLE_VIOLATION = 1e-2  # of an iterate at which a limit cut the solve short
-_STOP_TAPER_PER_S = 1.1
 _ZERO_REFERENCE_MPS = 1e-3
 _RELEASE_S = 0.4  # how long before a start in the preview the hold ends
 
@@ -37,9 +34,13 @@ class Tracker:
         self.configure(parameters)
 
     def configure(self, parameters: Parameters) -> None:
+        self.adapt(parameters)
+        self._multipliers: Result | None = None
+
+    def adapt(self, parameters: Parameters) -> None:
+        """For a change that leaves the horizon as it is."""
         self._parameters = parameters
         self._planner = Planner(parameters, parameters.horizon.steps, 1 / parameters.control_rate)
-        self._multipliers: Result | None = None
 
     def forget(self) -> None:
         self.plan, self._multipliers = None, None
@@ -80,9 +81,6 @@ class Tracker:
         limits, delay_s = parameters.limits, parameters.actuator.delay
         speed_mps = estimate.speed_ahead_mps
         reference_mps = reference.at(time_s + delay_s + offsets_s)
-        if parameters.hold.enabled and not np.count_nonzero(reference_mps):
-            # Braking hard to the very end would turn any error in the mass into rolling back.
-            reference_mps = speed_mps * np.exp(-_STOP_TAPER_PER_S * offsets_s)
         return Situation(
             speed_mps,
             min(max(latest_n, limits.force_min), limits.force_max),
@@ -90,6 +88,7 @@ class Tracker:
             estimate.disturbance,
             estimate.slope_rad,
             reference_mps,
+            parameters.comfort,
         )
 
     def _replan(self, time_s: float, situation: Situation, time_limit_s: float | None) -> Tracked:

@@ -14,6 +14,7 @@ _PROBING_S = 1.5  # long enough for a gentle push to show through the actuator's
 class Distrust:
     def __init__(self, verdict: Verdict, sample: Measurement, wanted_mps: float) -> None:
         self.suspicion, self._is_stall = verdict.suspicion, verdict.is_stall
+        self.onset_s = verdict.onset_s
         self._since_s, self._wanted_mps = sample.arrival_s, wanted_mps
         self._heading = math.copysign(1.0, verdict.speed_mps)
         self._read_the_other_way = not verdict.is_stall and sample.speed_mps * self._heading <= 0

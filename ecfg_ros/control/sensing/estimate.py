@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 from .odometry import Measurement
@@ -25,6 +26,9 @@ class Estimate(NamedTuple):
     doubted_direction: float = 0.0  # ±1 while the reading runs off that way, before a verdict
     may_be_standing: bool = False  # although dead reckoning says otherwise
     warning: str = ""
+    untrue_since_s: float = math.inf  # of the odometry, given a suspicion
+    is_engaged: bool = False
+    is_driven: bool = False  # by known commands, under feedback
 
 
 class Demand(NamedTuple):

@@ -15,6 +15,7 @@ _GATE_SIGMAS = 6.0
 _OUTLIERS_THAT_MAKE_A_JUMP = 3
 _SLOPE_SMOOTHING_S, _MAX_SLOPE_RATE = 0.1, 0.5  # rad/s
 _RECENT_S, _SETTLING_S = 0.5, 2.0
+_ABSORBING_S = 0.5  # an error of the model takes about this long to become a disturbance
 _BLOCKED_PUSH, _BLOCKED_AFTER_S = 2.0, 0.25
 _PREDICTION_STEP_S, _MAX_PREDICTION_STEPS = 0.1, 50
 
@@ -51,6 +52,23 @@ class Estimator:
         disturbance = new.resistance(*state) - needed_n / new.inertia_kg
         self._restart(self.speed_mps, disturbance)
         self._settled_disturbance = self._moving_disturbance = self.disturbance
+
+    def explained(self) -> float:
+        """The acceleration that the model gives for the commands behind the present disturbance."""
+        force_n = self._history.mean_force_n(self.time_s - _ABSORBING_S, self.time_s)
+        resistance = self._model.resistance(self.speed_mps, self.slope_rad)
+        return force_n / self._model.inertia_kg - resistance
+
+    def adapt(self, parameters: Parameters, model: VehicleModel, explained_before: float) -> None:
+        """The disturbance gives up what the new mass and timing explain."""
+        self._parameters, self._model = parameters, model
+        shift = explained_before - self.explained()
+        self.disturbance += shift
+        self.recent_disturbance += shift
+        self._settled_disturbance += shift
+        self._moving_disturbance += shift
+        if self._horizon:
+            self._horizon.adapt(parameters, self._history, self.time_s, shift)
 
     def update(self, measurement: Measurement, may_learn: bool) -> bool:
         """False for an outlier. Learning needs the commands to be all that moves the vehicle."""

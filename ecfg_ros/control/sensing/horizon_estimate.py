@@ -8,6 +8,7 @@ import numpy as np
 
 from ...solver import Graph, Huber, factor, solve
 from ...solver.arrays import Floats
+from ..actuation.history import CommandHistory
 from ..model import VehicleModel, difference, dynamics, offset
 from ..parameters import Parameters
 
@@ -41,6 +42,18 @@ class HorizonEstimate:
         # fill the window at first, so that the graph always has the same structure.
         self._window = np.zeros((7, settings.window + 1))
         self._window[_SPEED], self._window[_DISTURBANCE] = speed_mps, disturbance
+
+    def adapt(
+        self, parameters: Parameters, history: CommandHistory, end_s: float, shift: float
+    ) -> None:
+        """Go on with another mass and timing, and this much more disturbance."""
+        self._settings, model = parameters.estimator, VehicleModel(parameters)
+        for step in self._window.T[::-1]:
+            start_s = end_s - float(step[_DT])
+            step[_PUSH], end_s = history.mean_force_n(start_s, end_s) / model.inertia_kg, start_s
+        self._window[_DISTURBANCE] += shift
+        self._model, self.disturbance = model, self.disturbance + shift
+        self._prior_mean = self._prior_mean[0], self._prior_mean[1] + shift
 
     def add(self, dt: float, push: float, slope_rad: float, measured_mps: float) -> bool:
         """Take in a measurement, `dt` after the last. False if the solver fails."""

@@ -13,8 +13,7 @@ from .odometry import Measurement
 from .texture import Texture
 from .trail import Mark, Trail
 
-# Unexplained speed that is let pass, in m/s on a vehicle of `_FULL_SIZE_MPS` or faster.
-_FULL_SIZE_MPS = 4.5
+# Unexplained speed that is let pass, in m/s. It shrinks with `Parameters.size`.
 _STALL_MPS = 3.0  # pushing a car up a kerb takes this much
 _REPEATING_MPS = 1.5  # a coarse or noiseless reading stays put through an unknown delay
 _LIVELY_MPS = 0.4  # a noisy one has no reason to repeat at all
@@ -40,6 +39,7 @@ class Verdict(NamedTuple):
     suspicion: str
     speed_mps: float
     disturbance: float
+    onset_s: float
     is_stall: bool
 
 
@@ -76,7 +76,7 @@ class Monitor:
             return ()
         mark = self._mark(parameters, model, history, sample)
         self._trail.add(mark)
-        self._size = size = min(parameters.limits.speed_max / _FULL_SIZE_MPS, 1.0)
+        self._size = size = parameters.size
         has_stepped = abs(wanted_mps - self._wanted_mps) >= _STEP_MPS * size
         self._wanted_mps = wanted_mps
         standing_mps = max(parameters.hold.speed, self._texture.blur_mps)
@@ -194,4 +194,4 @@ class Monitor:
     def _verdict(self, model: VehicleModel, suspicion: str, onset: Mark) -> tuple[Verdict, ...]:
         disturbance = self._trail.baseline(onset.time_s).disturbance
         speed_mps = self._trail.reckon(model, onset, disturbance)
-        return (Verdict(suspicion, speed_mps, disturbance, is_stall=False),)
+        return (Verdict(suspicion, speed_mps, disturbance, onset.time_s, is_stall=False),)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from ..actuation.history import CommandHistory
 from ..model import VehicleModel
 from ..parameters import Parameters
@@ -33,10 +35,21 @@ class Sensing:
 
     def configure(self, parameters: Parameters) -> None:
         before = self._parameters
-        self._parameters, self._model = parameters, VehicleModel(parameters)
+        self._use(parameters)
         self._estimator.configure(parameters)
         if (before.vehicle, before.model) != (parameters.vehicle, parameters.model):
             self._monitor = None
+
+    def adapt(self, parameters: Parameters) -> None:
+        """A small step towards the learnt vehicle, through which all that is estimated lives on."""
+        explained = self._estimator.explained()
+        self._use(parameters)
+        self._estimator.adapt(parameters, self._model, explained)
+
+    def _use(self, parameters: Parameters) -> None:
+        self._parameters, self._model = parameters, VehicleModel(parameters)
+        self._commands.configure(parameters)
+        self._applied.configure(parameters)
 
     def trust_again(self) -> None:
         if self._distrust:
@@ -85,6 +98,9 @@ class Sensing:
             self._monitor.doubted_direction if self._monitor else 0.0,
             distrust.may_be_standing(time_s) if distrust else False,
             "odometry jumped, and was ignored" if len(taken) < len(samples) else warning,
+            distrust.onset_s if distrust else math.inf,
+            is_engaged,
+            is_driven and not self._is_blind,
         )
 
     def _take_in(self, sample: Measurement, is_driven: bool, wanted_mps: float) -> bool:

@@ -1,0 +1,39 @@
+"""What a plan starts from: the steps of the horizon, and the situation."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...solver.arrays import Floats
+from ..model import VehicleModel
+from ..parameters import Comfort, Parameters
+
+
+class Situation(NamedTuple):
+    """The start of the plan, which lies one actuator delay ahead."""
+
+    speed_mps: float
+    command_n: float  # the latest
+    acting_n: float  # that after the lag
+    disturbance: float
+    slope_rad: Any  # a number, or one for each step
+    reference_mps: Floats  # at the start and after each step
+    comfort: Comfort
+
+
+class Grid:
+    """The steps of the horizon. It changes only with the parameters."""
+
+    def __init__(self, parameters: Parameters, steps: int, period_s: float) -> None:
+        self.parameters, self.model = parameters, VehicleModel(parameters)
+        self.steps, self.dt, self.period_s = steps, parameters.horizon.dt, period_s
+        self.offsets_s: Floats = self.dt * np.arange(steps + 1, dtype=np.float64)
+        # With a cost on jerk the force is a smooth curve, and each step's value is that of its
+        # middle. The latest command is then half a period back.
+        self.is_smooth = parameters.weights.jerk > 0
+        self.spacing_s = np.full(steps, self.dt)
+        self.spacing_s[0] = (period_s + self.dt) / 2 if self.is_smooth else period_s
+        # How far the force per kilogram can move from each step to the next.
+        self.reach = parameters.limits.force_rate / self.model.inertia_kg * self.spacing_s

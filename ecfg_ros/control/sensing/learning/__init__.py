@@ -1,0 +1,1 @@
+"""The vehicle's mass, delay and lag, learnt from how its speed answers the commands."""

@@ -1,0 +1,130 @@
+"""Set-points without preview, and comfort."""
+
+import numpy as np
+import pytest
+
+from support.rig import car, robot
+
+COMFORT = {"comfort.acceleration": 1.5, "comfort.deceleration": 2.0, "comfort.jerk": 2.0}
+PLAIN = {"reference.extrapolate": False}
+
+
+def cruising(speed, make=car, **options):
+    rig = make(speed, **options)
+    rig.drive(4, speed)
+    return rig
+
+
+def ramp(start, end, rate, hertz):
+    def speed(time_s):
+        change = rate * np.floor(time_s * hertz + 1e-6) / hertz
+        return start + np.sign(end - start) * min(change, abs(end - start))
+
+    return speed
+
+
+@pytest.mark.parametrize("way", [1, -1])
+@pytest.mark.parametrize("hertz", [10, 20])
+def test_a_streamed_ramp_to_rest(hertz, way):
+    stop = cruising(10 * way).drive(10, ramp(10 * way, 0, 1.5, hertz))
+    assert abs(stop.position[-1] - stop.position[0]) == pytest.approx(100 / 3, abs=2)
+    assert (way * stop.speed).min() >= -0.01
+    assert stop.hold[-1]
+
+
+def test_without_extrapolation_it_stops_late():
+    stop = cruising(10, changes=PLAIN).drive(10, ramp(10, 0, 1.5, 10))
+    assert stop.position[-1] - stop.position[0] > 100 / 3 + 5
+
+
+@pytest.mark.parametrize(("start", "end", "rate"), [(5, 11, 1), (5, 11, 1.5), (11, 5, 1)])
+def test_a_streamed_ramp_that_levels_off(start, end, rate):
+    speed = cruising(start).drive(10, ramp(start, end, rate, 10)).speed
+    assert (np.sign(end - start) * (speed - end)).max() <= 0.5
+
+
+@pytest.mark.parametrize("steps", [lambda _: 13, lambda time_s: 11 + min(time_s // 1, 3)])
+def test_steps_are_no_trend(steps):
+    plain, carried = (cruising(10, changes=each).drive(6, steps) for each in (PLAIN, {}))
+    np.testing.assert_array_equal(plain.force, carried.force)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("jitter", [0.02, 0.1])
+def test_a_joystick_s_jitter(jitter, seed):
+    def noise(changes):
+        random = np.random.default_rng(seed)
+        rig = cruising(10, changes=changes)
+        return np.diff(rig.drive(15, lambda _: random.normal(10, jitter)).force).std()
+
+    assert noise({}) <= noise(PLAIN | {"learning.enabled": False})
+
+
+def test_a_robot_is_told_to_stop():
+    stop, crawl = (cruising(0.5, robot).drive(2, each) for each in (0, 0.002))
+    assert stop.position[-1] - stop.position[0] <= 0.26
+    assert stop.position[-1] <= crawl.position[-1]
+    assert stop.rollback <= 0.002
+
+
+@pytest.mark.parametrize("mass", [1200, 1537, 2200])
+def test_a_car_is_told_to_stop(mass):
+    stop = cruising(5, mass_kg=mass).drive(6, 0)
+    assert np.abs(stop.speed[stop.time >= 4]).max() <= 0.01
+    assert stop.rollback <= 0.01
+
+
+@pytest.mark.parametrize("way", [1, -1])
+@pytest.mark.parametrize("grade", [0.06, -0.06])
+def test_comfort(grade, way):
+    rig = cruising(10 * way, grade=grade, changes=COMFORT)
+    for target in (20, 10, 0, 10):
+        step = rig.drive(10, target * way)
+        gain = way * step.acceleration
+        assert -2 * 1.15 <= gain.min() <= gain.max() <= 1.5 * 1.15
+        assert np.abs(gain).max() >= 1.5 * 0.85
+        assert np.abs(np.diff(gain) / 0.05)[np.abs(step.speed[2:]) > 0.05].max() <= 2 * 1.15
+        assert (way * step.speed).min() >= -0.01
+        assert step.speed[-1] == pytest.approx(target * way, abs=0.05)
+
+
+def test_a_driver_lets_go_above_the_set_speed():
+    rig = car(13, changes={"comfort.deceleration": 1.0})
+    rig.controller.engage(False)
+    rig.drive(2, 10)
+    rig.controller.engage(True)
+    assert -1.15 <= rig.drive(6, 10).acceleration.min() <= -0.85
+
+
+@pytest.mark.parametrize("mass", [1300, 1537, 1900])
+@pytest.mark.parametrize(("speed", "jerk"), [(10, 1.0), (25, 0.3)])
+def test_a_jerk_limit_never_causes_reversing(speed, jerk, mass):
+    stop = cruising(speed, mass_kg=mass, changes={"comfort.jerk": jerk}).drive(25, 0)
+    assert stop.rollback <= 0.05
+    assert stop.hold[-1]
+
+
+def test_a_jerk_limit_yields_to_a_stop_that_would_reverse():
+    rig = cruising(10)
+    rig.drive(1.5, 0)
+    rig.controller.configure(rig.controller.parameters.updated({"comfort.jerk": 0.2}))
+    assert rig.drive(6, 0).rollback <= 0.05
+
+
+def test_a_fault_s_stop_is_not_held_back_by_comfort():
+    stop = cruising(15, changes={"comfort.deceleration": 0.5}).drive(5, None)
+    assert stop.acceleration[-1] == pytest.approx(-2, abs=0.2)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_comfort_never_makes_the_problem_infeasible(seed):
+    random = np.random.default_rng(seed)
+    rig = car(random.uniform(-10, 45), changes={"monitor.enabled": False, "hold.enabled": False})
+    for _ in range(12):
+        changes = {name: random.choice([0.05, 0.5, 3, np.inf]) for name in COMFORT}
+        changes["limits.force_max"] = random.choice([1500, 6900])
+        rig.controller.configure(rig.controller.parameters.updated(changes))
+        rig._force_n = min(rig._force_n, changes["limits.force_max"])
+        rig.vehicle.grade = random.uniform(-0.25, 0.25)
+        drive = rig.drive(1.5, random.choice([0, random.uniform(-20, 50)]))
+        assert {each.warning for each in drive.commands} <= {"", "the vehicle is blocked"}
