@@ -2,7 +2,8 @@
 
     python benchmarks/tracking.py CYCLE...
 
-The PI's gains and its look-ahead are optimised on each cycle itself, which favours it.
+This controller starts from the defaults with nothing declared, and learns as it drives. The PI's
+gains and its look-ahead are optimised on each cycle itself, which favours it.
 """
 
 import dataclasses
@@ -19,11 +20,13 @@ from ecfg_ros.simulation.closed_loop import simulate
 from ecfg_ros.simulation.cycles import Cycle
 from ecfg_ros.simulation.vehicle import Physics, SimulatedVehicle
 
-PARAMETERS = Parameters().updated({"actuator.delay": 0.2, "actuator.time_constant": 0.2})
+PARAMETERS = Parameters()
 PHYSICS = dataclasses.replace(
     Physics.matching(PARAMETERS.vehicle, PARAMETERS.actuator),
     mass_kg=1800.0,
     drag_kg_per_m=0.5,
+    delay_s=0.2,
+    lag_s=0.2,
     speed_noise_mps=0.03,
 )
 
@@ -78,7 +81,7 @@ def compare(cycle: Cycle) -> str:
 
 if __name__ == "__main__":
     print("RMS speed error in m/s, with the largest in brackets")
-    print("| Cycle | ecfg_ros | PI with feed-forward | The same, looking ahead |")
+    print("| Cycle | ecfg_ros, nothing declared | PI with feed-forward | The same, looking ahead |")
     print("| --- " * 4 + "|")
     for name in sys.argv[1:] or ["nedc"]:
         print(compare(load_cycle(name, Hints(), print)), flush=True)

@@ -9,11 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import __version__
 from ..files.bags.files import is_bag
 from ..files.bags.reader import open_bag
 from ..files.bags.topics import force_topic
 from ..files.errors import UserError
 from ..files.tables import read_forces
+from ..files.versions import VERSION_KEY, version_of_bag, version_of_table
 from ..solver.arrays import Floats
 
 RESULT_TABLE = "commands.csv"
@@ -22,6 +24,7 @@ RESULT_TABLE = "commands.csv"
 class Forces(NamedTuple):
     time_s: Floats  # from the first command
     force_n: Floats
+    version: str | None = None  # that made them
 
 
 def load_expected(path: Path, topic_name: str | None, warn: Callable[[str], None]) -> Forces:
@@ -32,15 +35,28 @@ def load_expected(path: Path, topic_name: str | None, warn: Callable[[str], None
         with open_bag(path, warn) as bag:
             records = bag.records([force_topic(bag, topic_name)])
             times_ns, forces = zip(*((r.time_ns, r.message.data) for r in records), strict=True)
-        return Forces((np.array(times_ns) - times_ns[0]) / 1e9, np.array(forces))
+            version = version_of_bag(bag)
+        return Forces((np.array(times_ns) - times_ns[0]) / 1e9, np.array(forces), version)
     if path.suffix.lower() != ".json":
-        return Forces(*read_forces(path, warn))
+        return Forces(*read_forces(path, warn), version_of_table(path) if path.is_file() else None)
     try:
         values = json.loads(path.read_bytes())
         time_s, force_n = np.array([values["time"], values["force"]], dtype=np.float64)
-        return Forces(time_s - time_s[0], force_n)
+        return Forces(time_s - time_s[0], force_n, str(values.get(VERSION_KEY) or "") or None)
     except (ValueError, KeyError, TypeError, IndexError):
         raise UserError(f"{path} is not the output of ecfg replay --json") from None
+
+
+def version_advice(expected: Forces) -> str | None:
+    """For commands that differ from these: None if this very version made them."""
+    if expected.version == __version__:
+        return None
+    maker = expected.version[:40] if expected.version else "1.0.0, or elsewhere: it names none"
+    return (
+        f"The baseline was made by another version ({maker}), and this is {__version__}, whose "
+        "commands may differ. To renew it, run this replay with --out DIR in place of --expect, "
+        "check DIR/commands.png, and from then on use --expect DIR"
+    )
 
 
 def first_difference(

@@ -12,7 +12,8 @@ import numpy as np
 from ..control import State
 from ..control.parameters import Limits
 from ..files.errors import require
-from ..simulation.drive import Drive
+from ..simulation.drive import Drive, Learning
+from ..simulation.vehicle import Physics
 from .identification.fit import Fit
 from .identification.recording import Recording
 
@@ -49,16 +50,25 @@ def plot_line(axes: Any, time_s: Any, values: Any, *style: str, **options: Any) 
 
 
 def _stacked_axes(*heights: float) -> tuple[Any, Any]:
-    figure = new_figure(10, 6.5)
+    figure = new_figure(10, 6.5 + 1.4 * (len(heights) - 3))
     return figure, figure.subplots(
         len(heights), sharex=True, gridspec_kw={"height_ratios": heights}
     )
 
 
 def plot_drive(
-    drive: Drive, limits: Limits, title: str, path: Path, speed_label: str = "vehicle"
+    drive: Drive,
+    limits: Limits,
+    title: str,
+    path: Path,
+    speed_label: str = "vehicle",
+    truth: Physics | None = None,
 ) -> None:
-    figure, (speed, error, force) = _stacked_axes(3, 1.3, 2.5)
+    learning = drive.learning
+    if learning and np.isnan(learning.mass_sigma_kg).all():
+        learning = None
+    figure, panels = _stacked_axes(3, 1.3, 2.5, *((1.5, 1.5) if learning else ()))
+    speed, error, force = panels[:3]
     time_s = drive.time_s
     plot_line(speed, time_s, drive.speed_mps, label=speed_label)
     plot_line(speed, time_s, drive.reference_mps, "k--", label="reference")
@@ -83,10 +93,37 @@ def plot_drive(
             )
     speed.set_ylabel("speed (m/s)")
     error.set_ylabel("error (m/s)")
-    force.set(xlabel="time (s)", ylabel="force (N)")
-    for axes in (speed, force):
+    force.set_ylabel("force (N)")
+    if learning:
+        _draw_learning(panels[3], panels[4], time_s, learning, truth)
+    panels[-1].set_xlabel("time (s)")
+    for axes in (speed, force, *panels[3:]):
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     save(figure, title, path)
+
+
+def _draw_learning(
+    mass: Any, timing: Any, time_s: Any, learning: Learning, truth: Physics | None
+) -> None:
+    total_s = learning.delay_s + learning.lag_s
+    some = slice(None, None, len(time_s) // _MAX_POINTS + 1)
+    for axes, values, sigmas, label in (
+        (mass, learning.mass_kg, learning.mass_sigma_kg, "in use"),
+        (timing, total_s, learning.timing_sigma_s, "delay + lag"),
+    ):
+        plot_line(axes, time_s, values, label=label)
+        # The first, wide doubt would flatten the curve, so the band does not set the scale.
+        margin = max(0.25 * np.ptp(values), 2 * np.nanmedian(sigmas))
+        low, high = values.min() - margin, values.max() + margin
+        band = ((values + side * sigmas).clip(max(low, 0), high)[some] for side in (-1, 1))
+        axes.fill_between(time_s[some], *band, alpha=0.25, linewidth=0, label="± 1 sigma")
+    plot_line(timing, time_s, learning.delay_s, label="delay")
+    if truth:
+        style = {"color": "k", "linestyle": "--", "linewidth": 1}
+        mass.axhline(truth.mass_kg, label="true", **style)
+        timing.axhline(truth.delay_s + truth.lag_s, label="true sum", **style)
+    mass.set_ylabel("mass (kg)")
+    timing.set_ylabel("actuator (s)")
 
 
 def _draw_force_limits(axes: Any, drive: Drive, limits: Limits) -> None:

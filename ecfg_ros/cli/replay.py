@@ -7,7 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ..analysis.expectations import RESULT_TABLE, Forces, first_difference, load_expected
+from .. import __version__
+from ..analysis.expectations import (
+    RESULT_TABLE,
+    Forces,
+    first_difference,
+    load_expected,
+    version_advice,
+)
 from ..analysis.plots import plot_drive
 from ..analysis.replay import Replayed, Sources, replay
 from ..control import Command, State, messages
@@ -18,6 +25,7 @@ from ..files.cycle_files import load_cycle
 from ..files.errors import UserError
 from ..files.outputs import write_table
 from ..files.parameter_files import load_parameters
+from ..files.versions import VERSION_KEY, with_version
 from ..simulation.cycles import Cycle
 from ..simulation.drive import Drive
 from .arguments import add_bag_topics, add_config, add_table_options, hints_of, number_from
@@ -80,13 +88,16 @@ def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
     drive = done.log.drive()
     report = _report(sources, done, drive)
     if folder:
-        write_table(folder / FILES[0], drive.columns())
+        write_table(folder / FILES[0], with_version(drive.columns()))
         title = f"{arguments.bag.resolve().name} (open loop)"
         plot_drive(drive, parameters.limits, title, folder / FILES[1], "recorded")
     if expected is not None:
         found, period_s = Forces(drive.time_s, drive.force_n), 1 / parameters.control_rate
         report.failure = first_difference(found, expected, period_s, arguments.tolerance)
         report.values["matches"] = report.failure is None
+        report.values["expected_version"] = expected.version
+        if report.failure and (advice := version_advice(expected)):
+            report.failure += f". {advice}"
         if not report.failure:
             report.lines.append(
                 f"All commands are within {arguments.tolerance:g} N of those expected."
@@ -141,5 +152,6 @@ def _report(sources: Sources, done: Replayed, drive: Drive) -> Report:
         "time": drive.time_s,
         "force": drive.force_n,
         "state": drive.state,
+        VERSION_KEY: __version__,
     }
     return Report(lines, values)

@@ -6,11 +6,16 @@ import argparse
 import dataclasses
 from pathlib import Path
 
+from .. import __version__
 from ..analysis.plots import plot_drive
+from ..control import Learnt
 from ..files.bags.writer import new_bag
 from ..files.cycle_files import load_cycle
+from ..files.errors import UserError
+from ..files.learnt_files import learnt_file_text, summary_of, why_nothing_is_learnt
 from ..files.outputs import write_table
-from ..files.parameter_files import load_parameters
+from ..files.parameter_files import find_parameter_file, load_parameters
+from ..files.versions import VERSION_KEY, with_version
 from ..simulation.closed_loop import Exchange, simulate
 from ..simulation.sensor_faults import SENSOR_FAULTS
 from ..simulation.vehicle import Physics, SimulatedVehicle
@@ -18,7 +23,7 @@ from .arguments import add_config, add_cycle, hints_of, number_from
 from .console import progress_bar, warn
 from .report import Report, drive_report
 
-FILES = ("drive.csv", "drive.png", "drive_bag")
+FILES = ("drive.csv", "drive.png", "drive_bag", "learnt.yaml")
 # Flag: the field of `Physics` that it sets, its range, and its help.
 _MISMATCHES = {
     "mass": ("mass_kg", 0.01, 1e6, "kg, without the rotating parts"),
@@ -51,6 +56,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
     cycle = load_cycle(arguments.cycle, hints_of(arguments), warn)
     parameters = load_parameters(arguments.config, warn)
+    if folder:
+        _spare_the_config(arguments.config, arguments.out / FILES[3])
     given = {field: getattr(arguments, field) for field, *_ in _MISMATCHES.values()}
     physics = dataclasses.replace(
         Physics.matching(parameters.vehicle, parameters.actuator),
@@ -61,9 +68,14 @@ def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
     )
     vehicle = SimulatedVehicle(physics, float(cycle.speed_mps[0]), abs(arguments.seed))
     faults: dict[str, float] = {}  # when each was first reported
+    learnt = Learnt(
+        parameters.vehicle.mass, parameters.actuator.delay, parameters.actuator.time_constant
+    )
     with progress_bar("driving") as progress, new_bag(folder, FILES[2]) as writer:
 
         def listen(exchange: Exchange) -> None:
+            nonlocal learnt
+            learnt = exchange.command.learnt
             progress(exchange.time_ns / 1e9 / cycle.duration_s)
             if exchange.command.fault:
                 faults.setdefault(exchange.command.fault, exchange.time_ns / 1e9)
@@ -73,9 +85,20 @@ def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
         drive = simulate(cycle, parameters, vehicle, listen, not arguments.no_preview)
     if folder:
         grade = {} if cycle.grade is None else {"grade_fraction": cycle.grade_at(drive.time_s)}
-        write_table(folder / FILES[0], drive.columns() | grade)
-        plot_drive(drive, parameters.limits, cycle.name, folder / FILES[1])
+        learning = drive.learning._asdict() if drive.learning else {}
+        write_table(folder / FILES[0], with_version(drive.columns() | grade | learning))
+        plot_drive(drive, parameters.limits, cycle.name, folder / FILES[1], truth=physics)
+        (folder / FILES[3]).write_text(learnt_file_text(parameters, learnt), encoding="utf-8")
     report = drive_report(drive)
+    report.lines.append(summary_of(parameters, learnt))
+    is_informed = why_nothing_is_learnt(parameters, learnt) is None
+    report.values["learnt"] = {"informed": is_informed, **dataclasses.asdict(learnt)}
+    report.values[VERSION_KEY] = __version__
     report.lines += [f"Fault at {time_s:.2f} s: {text}" for text, time_s in faults.items()]
     report.values["faults"] = [{"time": time_s, "text": text} for text, time_s in faults.items()]
     return report
+
+
+def _spare_the_config(config: str, target: Path) -> None:
+    if target.exists() and target.samefile(find_parameter_file(config)):
+        raise UserError(f"{target} is the --config, and would be replaced; choose another --out")

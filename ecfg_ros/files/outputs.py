@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import itertools
 import os
 import shutil
 import tempfile
@@ -42,6 +43,20 @@ def staged_folder(folder: Path) -> Iterator[Path]:
             if os.path.lexists(target) and (item.is_dir() or target.is_dir()):
                 shutil.move(target, Path(scratch, f"old-{item.name}"))
             item.replace(target)
+
+
+def write_new_file(path: Path, text: str) -> Path:
+    """Returns the file's path, which gains a number if `path` is taken."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".ecfg-partial-", dir=path.parent) as scratch:
+        staged = Path(scratch, path.name)
+        with staged.open("w", encoding="utf-8") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())  # a vehicle is often switched off straight afterwards
+        numbered = (path.with_stem(f"{path.stem}_{number}") for number in itertools.count(2))
+        free = next(each for each in itertools.chain([path], numbered) if not os.path.lexists(each))
+        return staged.rename(free)
 
 
 def write_table(path: Path, columns: Mapping[str, Any]) -> None:

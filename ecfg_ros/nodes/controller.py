@@ -17,6 +17,7 @@ from .diagnostics import Reporter
 from .discovery import Discovery
 from .inputs import Inputs
 from .outputs import Outputs
+from .saving import Saver
 from .settings import NODE_OPTIONS, checked_changes, declare_settings
 
 _HOUSEKEEPING_S = 0.5
@@ -46,6 +47,7 @@ class ControllerNode(LifecycleNode):
         self._outputs = Outputs(self)
         self._inputs = Inputs(self, self._controller, self._times_s, self._reporter)
         self.create_service(Trigger, "~/clear_fault", self._clear_fault)
+        self._saver = Saver(self, self._controller)
         self.create_timer(_HOUSEKEEPING_S, self._keep_house, clock=self._steady_clock)
         self._discovery_timer = self.create_timer(
             _DISCOVERY_POLL_S, self._discover, clock=self._steady_clock

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 import re
 import time
@@ -66,6 +67,7 @@ class Reporter:
             "reference_mps": f"{command.reference_mps:.4f}",
             "force_n": f"{command.force_n:.6g}",
             "missed_cycles": str(self.missed_cycles),
+            **{key: f"{value:.6g}" for key, value in dataclasses.asdict(command.learnt).items()},
         }
         self._slowest_solve_s = 0.0
         self._publish(level, text, values)

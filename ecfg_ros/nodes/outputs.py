@@ -1,4 +1,4 @@
-"""The controller node's commands."""
+"""The controller node's commands, and what explains them."""
 
 from __future__ import annotations
 
@@ -6,11 +6,13 @@ from typing import Any
 
 from geometry_msgs.msg import WrenchStamped
 from rclpy.duration import Duration
+from sensor_msgs.msg import JointState
 from std_msgs.msg import Bool, Float64, Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from ..control import Command, Parameters, Plan
 from . import qos
+from .state import STATE_NAMES, state_values
 
 _DELIVERY_PATIENCE = Duration(nanoseconds=500_000_000)
 
@@ -24,12 +26,16 @@ class Outputs:
         self._acceleration = node.create_publisher(Float64, "acceleration_command", qos.OUTPUT)
         self._torque = node.create_publisher(Float64MultiArray, "wheel_torque_command", qos.OUTPUT)
         self._plan = node.create_publisher(JointTrajectory, "~/plan", qos.OUTPUT)
+        self._state = node.create_publisher(JointState, "~/state", qos.OUTPUT)
 
     def publish(self, command: Command, parameters: Parameters) -> None:
         self._brake.publish(Bool(data=command.brake_hold))
         self._publish_force(float(command.force_n), parameters)
         if command.plan is not None and self._plan.get_subscription_count():
-            self._plan.publish(self._trajectory(command.plan, parameters))
+            self._plan.publish(self._trajectory(command.plan, command.delay_s, parameters))
+        if self._state.get_subscription_count():
+            state = JointState(name=STATE_NAMES, position=state_values(command))
+            self._state.publish(self._stamped(state, parameters))
 
     def publish_last(self, parameters: Parameters) -> None:
         """Many actuators keep the last force for ever. A brake that is holding stays on."""
@@ -50,9 +56,9 @@ class Outputs:
             torque_nm = force_n * vehicle.wheel_radius / vehicle.driven_wheels
             self._torque.publish(Float64MultiArray(data=[torque_nm] * vehicle.driven_wheels))
 
-    def _trajectory(self, plan: Plan, parameters: Parameters) -> Any:
+    def _trajectory(self, plan: Plan, delay_s: float, parameters: Parameters) -> Any:
         message = self._stamped(JointTrajectory(joint_names=["longitudinal"]), parameters)
-        offsets_ns = (plan.time_s - plan.time_s[0] + parameters.actuator.delay) * 1e9
+        offsets_ns = (plan.time_s - plan.time_s[0] + delay_s) * 1e9
         forces_n = [*plan.force_n.tolist(), float(plan.force_n[-1])]
         for offset_ns, speed, force in zip(
             offsets_ns, plan.speed_mps.tolist(), forces_n, strict=True

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from array import array
 from dataclasses import dataclass
-from typing import Any
+from operator import attrgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,20 @@ from ..control import Command, State
 from ..solver.arrays import Floats
 
 _STATES = list(State)
+_learning_of = attrgetter(
+    "mass_kg", "delay_s", "time_constant_s", "mass_sigma_kg", "timing_sigma_s", "confidence"
+)
+
+
+class Learning(NamedTuple):
+    """`Learnt` in each cycle. These are a table's headings too, so none may read as a time."""
+
+    mass_kg: Floats
+    delay_s: Floats
+    lag_s: Floats
+    mass_sigma_kg: Floats
+    timing_sigma_s: Floats
+    confidence: Floats
 
 
 @dataclass(frozen=True)
@@ -25,6 +40,7 @@ class Drive:
     disturbance_n: Floats
     solve_time_s: Floats
     state: Any  # an array of the states' names
+    learning: Learning | None = None
 
     @property
     def rms_error_mps(self) -> float:
@@ -43,6 +59,7 @@ class Drive:
 class DriveLog:
     def __init__(self) -> None:
         self._values = array("d")
+        self._learning = array("d")
 
     def add(
         self,
@@ -54,10 +71,12 @@ class DriveLog:
     ) -> None:
         self._values.extend((time_s, reference_mps, speed_mps, command.force_n))
         self._values.extend((command.disturbance_n, solve_time_s, _STATES.index(command.state)))
+        self._learning.extend(_learning_of(command.learnt))
 
     def drive(self) -> Drive:
         time_s, reference, speed, force, disturbance, solve_time_s, codes = (
             np.array(self._values).reshape(-1, 7).T
         )
         states = np.array([str(state) for state in _STATES], dtype=object)[codes.astype(int)]
-        return Drive(time_s, reference, speed, force, disturbance, solve_time_s, states)
+        learning = Learning(*np.array(self._learning).reshape(-1, len(Learning._fields)).T)
+        return Drive(time_s, reference, speed, force, disturbance, solve_time_s, states, learning)

@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from ... import __version__
 from ...control import Command, messages
 from ...simulation.closed_loop import Exchange
 from ..errors import require
+from ..versions import VERSION_TOPIC
 from .reader import typestore
 
 
@@ -21,6 +23,8 @@ class BagWriter:
         self._connections: dict[str, Any] = {}
 
     def write_command(self, time_ns: int, command: Command) -> None:
+        if VERSION_TOPIC.name not in self._connections:
+            self._write(VERSION_TOPIC.name, time_ns, VERSION_TOPIC.kind, __version__)
         self._write("/force_command", time_ns, messages.FLOAT, command.force_n)
         self._write("/brake_hold", time_ns, messages.BOOL, command.brake_hold)
 

@@ -1,0 +1,76 @@
+# Fitted to a drive by ecfg identify.
+/**:
+  ros__parameters:
+    control_rate: 20.0  # Cycles per second [Hz]
+    autostart: true  # Configure and activate the node at start
+    start_engaged: true  # If false, wait for `engaged`
+    enable_stamped_cmd_vel: false  # `cmd_vel` is TwistStamped instead of Twist
+    frame_id: base_link  # Frame of `wrench_command` and `~/plan`
+    horizon:
+      steps: 25  # Number of steps that are planned [steps]
+      dt: 0.1  # Length of one step [s]
+    weights:
+      velocity: 1000.0  # Q: cost of speed error [1/(m/s)²]
+      terminal: 1000.0  # P: cost of the last speed's error [1/(m/s)²]
+      force: 0.0  # R: cost of force; it leaves a steady error [1/N²]
+      acceleration: 200.0  # Cost of acceleration error; it damps overshoot [1/(m/s²)²]
+      jerk: 50.0  # Cost of changing the force per kilogram [1/(m/s³)²]
+    vehicle:
+      mass: 1800.0  # Mass of the vehicle with its load [kg]
+      rotating_mass: 102.04  # Equivalent mass of rotating parts [kg]
+      air_density: 1.25  # Density of the air [kg/m³]
+      frontal_area: 2.0  # Frontal area [m²]
+      drag_coefficient: 0.33687  # Drag coefficient
+      rolling_resistance: 0.0070854  # Rolling coefficient
+      wheel_radius: 0.31  # For `wheel_torque_command` [m]
+      driven_wheels: 2  # Wheels that share that torque equally [wheels]
+    model:
+      drag: quadratic  # How drag grows with speed
+      linear_drag: 20.0  # Drag of the linear model [N/(m/s)]
+      resistance_opposes_motion: true  # If false, it always acts backwards
+      slope_from_pitch: true  # Take the slope from the odometry's orientation
+    limits:
+      force_min: -9000.0  # Strongest force backwards [N]
+      force_max: 6900.0  # Strongest force forwards [N]
+      force_rate: 8000.0  # Fastest change of force [N/s]
+      power_max: 110000.0  # Largest driving power [W]
+      speed_max: 55.0  # Highest speed either way; a soft limit [m/s]
+    comfort:
+      acceleration: .inf  # Fastest gain of speed [m/s²]
+      deceleration: .inf  # Fastest loss of speed, but for safety [m/s²]
+      jerk: .inf  # Fastest change of acceleration, but for safety [m/s³]
+    actuator:
+      delay: 0.20007  # Time until a command starts to act [s]
+      time_constant: 0.19997  # First-order lag after the delay [s]
+    estimator:
+      enabled: true  # If false, use the measured speed and no disturbance
+      window: 10  # Past measurements in each estimate [samples]
+      speed_noise: 0.05  # Standard deviation of the odometry [m/s]
+      disturbance_drift: 0.4  # How fast the unexplained acceleration may wander [m/s²/√s]
+      disturbance_max: 3.0  # Largest unexplained acceleration [m/s²]
+    learning:
+      enabled: true  # Learn mass, delay and lag while driving; it needs the estimator
+      folder: ''  # Where `~/save_learnt` writes; if empty, `ecfg_ros` in ROS's home
+    monitor:
+      enabled: true  # Stop when the odometry does not answer the force
+      disturbance_max: 2.1  # The most that an unreported hill or wind may add; 2.1 is 22 % [m/s²]
+    hold:
+      enabled: true  # Hold at a reference of zero; after a fault it always does
+      speed: 0.1  # Below this the vehicle may count as standing [m/s]
+    stop:
+      deceleration: 2.0  # Deceleration after a fault [m/s²]
+      blind_margin: 0.015  # Share of the speed that a stop without odometry leaves to the brake
+    timeouts:
+      odometry: 0.5  # Stop after this long without odometry [s]
+      reference: 0.5  # The same for the reference; 0 turns it off [s]
+      engaged: 0.0  # Disengage unless `engaged` is repeated this often; 0 turns it off [s]
+    reference:
+      profile_step: 0.1  # Time between `velocity_profile` samples [s]
+      extrapolate: true  # Carry on the trend of streamed set-points
+    solver:
+      method: kkt  # How the planner enforces the dynamics
+      step_tolerance: 0.1  # Norm of a last step [m/s and m/s²]
+      max_iterations: 30  # Most iterations in one cycle [iterations]
+      time_budget: 0.6  # Share of the period that planning may take on the real clock
+      max_failures: 5  # Failures in a row that the last plan bridges [cycles]
+      compiled: true  # Use Numba if it is installed
