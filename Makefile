@@ -48,6 +48,7 @@ bench: $(VENV)/test.stamp
 	$(BIN)/python benchmarks/controller.py "$$CYCLE"
 	$(BIN)/python benchmarks/tracking.py "$$CYCLE"
 	$(BIN)/python benchmarks/monitor.py
+	$(BIN)/python benchmarks/learning.py
 	$(BIN)/python benchmarks/node.py
 
 check-installs:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..control.parameters import GRAVITY, Actuator, Vehicle
+from .lag import Lag
 from .sensor_faults import SpeedSensor
 
 _MAX_STEP_S = 0.01
@@ -29,6 +30,9 @@ class Physics:
     fault: str = "none"  # one of `SENSOR_FAULTS`
     fault_time_s: float = 0.0
     latency_s: float = 0.0  # of the odometry
+    jitter_s: float = 0.0  # it is up to this much older than its stamp says
+    damping: float = math.inf  # if finite, the lag is of second order, with the same mean
+    gain_loss_per_mps: float = 0.0  # the share of the force that is lost
 
     @classmethod
     def matching(cls, vehicle: Vehicle, actuator: Actuator) -> Physics:
@@ -58,7 +62,7 @@ class SimulatedVehicle:
         self.sensor = SpeedSensor(physics.fault, physics.fault_time_s)
         self._past = deque([(0.0, speed_mps)])  # times and speeds, for late odometry
         self._pending: deque[tuple[float, float, bool]] = deque()
-        self._target_n = self._force_n = 0.0
+        self._target_n, self._actuator = 0.0, Lag()
         self._braking = False
         self._random = np.random.default_rng(seed)
 
@@ -69,7 +73,9 @@ class SimulatedVehicle:
         """The speed with noise, and the slope in radians as odometry reports it."""
         noise = self.physics.speed_noise_mps * float(self._random.standard_normal())
         then_s, speed_mps = self.time_s - self.physics.latency_s, self.speed_mps
-        if self.physics.latency_s:
+        if self.physics.jitter_s:
+            then_s -= self._random.uniform(0, self.physics.jitter_s)
+        if then_s < self.time_s:
             times_s, speeds_mps = zip(*self._past, strict=True)
             speed_mps = float(np.interp(then_s, times_s, speeds_mps))
         reading_mps = self.sensor.read(then_s, speed_mps, noise)
@@ -84,19 +90,16 @@ class SimulatedVehicle:
             self._integrate(until_s - self.time_s)
             self.time_s = until_s
             self._past.append((until_s, self.speed_mps))
-            while self._past[1][0] < until_s - self.physics.latency_s:
+            while self._past[1][0] < until_s - self.physics.latency_s - self.physics.jitter_s:
                 self._past.popleft()
 
     def _integrate(self, dt: float) -> None:
         physics, speed = self.physics, self.speed_mps
-        before_n = self._force_n if physics.lag_s else self._target_n
-        remaining = math.exp(-dt / physics.lag_s) if physics.lag_s else 0.0
-        self._force_n = self._target_n + (before_n - self._target_n) * remaining
-
         weight_n = physics.mass_kg * GRAVITY / math.hypot(1.0, self.grade)
         drag_n = physics.drag_kg_per_m * speed * abs(speed)
         is_dead = physics.fault == "dead_actuator" and self.time_s >= physics.fault_time_s
-        acting_n = (before_n + self._force_n) / 2
+        acting_n = self._actuator.advance(dt, self._target_n, physics.lag_s, physics.damping)
+        acting_n *= 1 - physics.gain_loss_per_mps * abs(speed)
         if is_dead or (self.is_shifting and acting_n * speed > 0):
             acting_n = 0.0
         driving_n = acting_n - weight_n * self.grade - drag_n

@@ -81,7 +81,7 @@ class Rig:
             assert limits.force_min <= command.force_n <= limits.force_max
             if command.state != "not_engaged":
                 assert abs(command.force_n - self._force_n) <= limits.force_rate * period_s + 1e-6
-            if command.brake_hold and "does not answer" not in command.fault:
+            if command.brake_hold and "odometry" not in command.fault:
                 assert abs(vehicle.speed_mps) < 0.6
             self._force_n = command.force_n
             vehicle.command(command.force_n, command.brake_hold)

@@ -25,6 +25,7 @@ def assert_ramped_stop(stop, fault):
     assert fault in stop.commands[40].fault
     assert stop.commands[40].state == "stopping"
     assert stop.hold[-1]
+    assert np.abs(stop.speed[stop.hold]).max() < 0.6
     assert stop.speed[-1] == 0
 
 

@@ -113,7 +113,7 @@ class Adaptation:
                 acceleration=weights.acceleration * _TIGHT_ACCELERATION**setting.confidence,
             ),
             estimator=replace(declared.estimator, disturbance_drift=drift),
-            stop=replace(declared.stop, blind_margin=declared.stop.blind_margin + doubt),
+            stop=replace(declared.stop, blind_margin=math.hypot(declared.stop.blind_margin, doubt)),
         )
         self._report(setting, found)
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from ....solver.arrays import Floats
 from .evidence import Evidence
-from .timings import Timings
+from .timings import DELAY_STEP_S, Timings
 
 MAX_GAIN = 3.5  # and its inverse: an empty truck against a full one
 _FIRST_GAIN_SIGMA = 0.5
@@ -24,6 +24,8 @@ _LOG_CHANCE_THAT_PREVAILS = 5.0
 _MEMORY_S = 60.0  # of motion that informs
 # How fast the disturbance may wander, in m/s²/√s. The last is no road: a gear shift, a kerb, a lie.
 _ROUGHNESS = np.array([0.02, 0.06, 0.2, 0.6, 2.0])
+_ROUGHEST_ROAD, _ROUGHEST_UNASKED_ROAD = 0.6, 0.2
+_SIGMAS = 3.0
 _ROUGHNESS_MEMORY_S, _MOST_ROUGHNESS_PREJUDICE = 5.0, 4.0
 
 
@@ -59,13 +61,14 @@ class Belief(NamedTuple):
         shares, delays_s, lags_s = weights.sum(axis=0), self.timings.delay_s, self.timings.lag_s
         delay_s, lag_s = float(shares.dot(delays_s)), float(shares.dot(lags_s))
         timing_variance = shares.dot((delays_s + lags_s - delay_s - lag_s) ** 2)
+        timing_variance += DELAY_STEP_S**2 / 12
         return Summary(gain, math.sqrt(gain_variance), delay_s, lag_s, math.sqrt(timing_variance))
 
     def after_a_stop(self) -> Belief:
         """The load may have changed."""
-        return self._with_rival(_LOG_CHANCE_OF_A_LOAD, keeps_timing=True)
+        return self._with_rival(_LOG_CHANCE_OF_A_LOAD)
 
-    def updated(self, evidence: Evidence, new_s: float, share: float) -> Belief:
+    def updated(self, evidence: Evidence, new_s: float, share: float, was_flat_out: bool) -> Belief:
         """Only the last `new_s` of the evidence, which is this `share` of it, are new."""
         speed, impulse = evidence.speed_bends, evidence.impulse_bends
         trust = 1 / (evidence.noise_variance + _ROUGHNESS[:, None] ** 2 * evidence.road_variances)
@@ -76,9 +79,16 @@ class Belief(NamedTuple):
         scores = fits.max(axis=(1, 2)) + 0.5 * np.log(trust).sum(axis=1)
         road = int((scores + self.log_roughness).argmax())
         pair = int(fits[road].argmax()) % len(impulse)
-        has_sound_gain = ii[road, pair] / MAX_GAIN < si[road, pair] < ii[road, pair] * MAX_GAIN
-        if road == len(_ROUGHNESS) - 1 or not has_sound_gain:
+        roughest = _ROUGHEST_ROAD if evidence.was_asked else _ROUGHEST_UNASKED_ROAD
+        precision = max(ii[road, pair], 1e-12)
+        gain = si[road, pair] / precision
+        if _ROUGHNESS[road] > roughest or not 1 / MAX_GAIN < gain < MAX_GAIN:
             return self
+        # At a limit the actuator may give less than it is told, so that cannot overturn the gain.
+        if was_flat_out:
+            known = self.summary()
+            if abs(gain - known.gain) > _SIGMAS * math.hypot(known.gain_sigma, precision**-0.5):
+                return self
 
         kept = math.exp(-new_s / _MEMORY_S)
         faded = self._replace(precisions=kept * self.precisions, log_weights=self._faded(kept))
@@ -89,7 +99,7 @@ class Belief(NamedTuple):
         known, rival = _log_totals(found.log_weights)
         if _LOG_CHANCE_OF_A_CHANGE <= rival - known <= _LOG_CHANCE_THAT_PREVAILS:
             return found
-        return found._with_rival(_LOG_CHANCE_OF_A_CHANGE, keeps_timing=False)
+        return found._with_rival(_LOG_CHANCE_OF_A_CHANGE)
 
     def _faded(self, kept: float) -> Floats:
         """Each row's weights spread out, and keep their sum."""
@@ -105,13 +115,13 @@ class Belief(NamedTuple):
             log_weights=self.log_weights - misfit / 2, gains=gains, precisions=precisions
         )
 
-    def _with_rival(self, log_chance: float, keeps_timing: bool) -> Belief:
-        """The likelier row becomes the known vehicle."""
+    def _with_rival(self, log_chance: float) -> Belief:
+        """The likelier row becomes the known vehicle. `log_chance` is that of another mass."""
         totals = _log_totals(self.log_weights)
         row = int(totals.argmax())
         known = self.log_weights[row] - totals[row]
         gain = np.full_like(known, np.exp(known).dot(self.gains[row]))
-        rival = log_chance + (known if keeps_timing else self.timings.log_prior)
+        rival = np.logaddexp(log_chance + known, _LOG_CHANCE_OF_A_CHANGE + self.timings.log_prior)
         return self._replace(
             log_weights=np.array([known, rival]),
             gains=np.array([self.gains[row], gain]),

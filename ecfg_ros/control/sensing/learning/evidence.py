@@ -41,6 +41,7 @@ class Evidence(NamedTuple):
     impulse_bends: Floats  # per declared kilogram; a row for each pair of delay and lag
     noise_variance: float
     road_variances: Floats  # of each bend, where the disturbance wanders by 1 m/s²/√s
+    was_asked: bool  # the reference bends too, so the road is not the only cause
 
 
 def weigh(
@@ -63,8 +64,9 @@ def weigh(
 
     bend_mps = math.sqrt(bends.dot(bends) / count)
     asked = wanted_mps @ shapes
+    was_asked = math.sqrt(asked.dot(asked) / count) > _ASKED_SHARE * bend_mps
     if bend_mps < max(size * _LEAST_BEND_MPS, math.sqrt(noise_variance)) or not (
-        math.sqrt(asked.dot(asked) / count) > _ASKED_SHARE * bend_mps
+        was_asked
         or np.abs(wanted_mps - speeds_mps).max() > size * _CHASING_MPS
         or (bends**2 - noise_variance).dot(rates**2) / count > _SWINGING**2
     ):
@@ -80,4 +82,5 @@ def weigh(
         timings.responses @ (impulses / model.inertia_kg) - drag,
         noise_variance + (_MODEL_ERROR * bend_mps) ** 2,
         count / length_s / rates**4,
+        was_asked,
     )

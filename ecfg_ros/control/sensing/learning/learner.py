@@ -80,14 +80,12 @@ class Learner:
         new_s, self._looked_s = end_s - max(self._looked_s, start_s), end_s
         found, belief = self.summary, self.belief
         was_flat_out = self._flat_out_s > start_s - found.delay_s - found.lag_s
-        if was_flat_out and not self._is_unsure:
-            return
         evidence = weigh(self._window, history, self._model, belief.timings, parameters.size)
         if evidence:
             self._earlier.append((end_s, belief))
             while self._earlier[0][0] < end_s - _UNDO_S:
                 self._earlier.popleft()
-            self._adopt(belief.updated(evidence, new_s, new_s / (end_s - start_s)))
+            self._adopt(belief.updated(evidence, new_s, new_s / (end_s - start_s), was_flat_out))
 
     def _adopt(self, belief: Belief) -> None:
         self.belief, self.summary = belief, belief.summary()

@@ -11,7 +11,7 @@ from ....solver.arrays import Floats
 from ...parameters import MAX_DELAY_S, MAX_LAG_S
 
 MAX_CHANGE_S = 0.8  # of delay plus lag, from what is declared
-_DELAY_STEP_S = 0.025  # half of the accuracy that control needs
+DELAY_STEP_S = 0.025  # half of the accuracy that control needs
 _LAG_CHANGES_S = np.array([0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.55, 0.7])
 _LAGS_TO_FADE = 4.0
 _AGE_GROWTH = 1.25  # the lag's tail is smooth, so old commands are sampled ever more thinly
@@ -31,8 +31,8 @@ class Timings(NamedTuple):
 
 @functools.lru_cache(maxsize=4)
 def timings_around(delay_s: float, lag_s: float) -> Timings:
-    steps = round(MAX_CHANGE_S / _DELAY_STEP_S)
-    near_delays = delay_s + _DELAY_STEP_S * np.arange(-steps, steps + 1)
+    steps = round(MAX_CHANGE_S / DELAY_STEP_S)
+    near_delays = delay_s + DELAY_STEP_S * np.arange(-steps, steps + 1)
     near_lags = lag_s + np.concatenate((-_LAG_CHANGES_S, [0.0], _LAG_CHANGES_S))
     each_delay = np.unique(near_delays.round(9).clip(0.0, MAX_DELAY_S))
     each_lag = np.unique(near_lags.round(9).clip(0.0, MAX_LAG_S))
@@ -43,7 +43,7 @@ def timings_around(delay_s: float, lag_s: float) -> Timings:
     trusting = np.exp(-0.5 * ((delays - delay_s) ** 2 + (lags - lag_s) ** 2) / _DECLARED_SIGMA_S**2)
     prior = (1 - _SHARE_OF_WRONG_DECLARATIONS) * trusting / trusting.sum()
     prior += _SHARE_OF_WRONG_DECLARATIONS / len(delays)
-    ages, gap_s = each_delay.tolist(), _DELAY_STEP_S
+    ages, gap_s = each_delay.tolist(), DELAY_STEP_S
     while ages[-1] < each_delay[-1] + _LAGS_TO_FADE * each_lag[-1]:
         gap_s *= _AGE_GROWTH
         ages.append(ages[-1] + gap_s)

@@ -1,0 +1,23 @@
+"""An actuator that takes time to follow."""
+
+from __future__ import annotations
+
+import math
+
+
+class Lag:
+    def __init__(self) -> None:
+        self._value = self._rate = 0.0
+
+    def advance(self, dt: float, target: float, lag_s: float, damping: float = math.inf) -> float:
+        """The mean over this step. A finite damping makes it of second order."""
+        before = self._value if lag_s else target
+        if damping == math.inf or not lag_s:
+            self._value = target + (before - target) * (math.exp(-dt / lag_s) if lag_s else 0.0)
+        else:  # the trapezoidal rule, which is stable at any step
+            turn = dt * damping / lag_s  # half the step, in radians of the natural frequency
+            drag = 2 * damping * turn + turn**2
+            pull = 4 * turn**2 / dt * (target - before)
+            rate, self._rate = self._rate, (self._rate * (1 - drag) + pull) / (1 + drag)
+            self._value += dt * (rate + self._rate) / 2
+        return (before + self._value) / 2
