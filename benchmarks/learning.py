@@ -1,6 +1,6 @@
 """Seeded random cars with nothing declared, after 30 s in town. It gives the worst of each kind.
 
-    python benchmarks/learning.py [CARS]
+python benchmarks/learning.py [CARS]
 """
 
 import dataclasses

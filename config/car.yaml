@@ -50,6 +50,7 @@
       disturbance_max: 3.0  # Largest unexplained acceleration [m/s²]
     learning:
       enabled: true  # Learn mass, delay and lag while driving; it needs the estimator
+      folder: ''  # Where `~/save_learnt` writes; if empty, `ecfg_ros` in ROS's home
     monitor:
       enabled: true  # Stop when the odometry does not answer the force
       disturbance_max: 2.1  # The most that an unreported hill or wind may add; 2.1 is 22 % [m/s²]

@@ -32,7 +32,9 @@ def plan_cycle(cycle: Cycle, parameters: Parameters) -> tuple[Plan, Result]:
     reference, slope_rad = cycle.speed_at(time_s), np.arctan(cycle.grade_at(time_s[:-1]))
     steady_n = model.inertia_kg * model.resistance(reference[0], slope_rad[0])
     steady_n = min(max(steady_n, limits.force_min), limits.force_max)
-    situation = Situation(reference[0], steady_n, steady_n, 0.0, slope_rad, reference, parameters.comfort)
+    situation = Situation(
+        reference[0], steady_n, steady_n, 0.0, slope_rad, reference, parameters.comfort
+    )
     guess = Plan(time_s, _reachable(reference, parameters), np.zeros(steps))
     compiled = parameters.solver.compiled_option if steps > _WORTH_COMPILING_STEPS else False
     return planner.solve(0.0, situation, guess, check_minimum=False, compiled=compiled)

@@ -72,5 +72,5 @@ def _landing(grid: Grid, situation: Situation, speed_mps: float, way: float) -> 
     if reference_mps[-1] > reference_mps[-2]:  # it is still moving on
         return math.inf
     jerk, left_mps = _JERK_USED * situation.comfort.jerk, reference_mps.max() - way * speed_mps
-    late = jerk * grid.spacing_s[0]  # the speed changes on during that step
+    late = jerk * float(grid.spacing_s[0])  # the speed changes on during that step
     return math.sqrt(late**2 + 2 * jerk * max(left_mps, _CRAWL_MPS)) - late

@@ -60,6 +60,12 @@ class Adaptation:
     def __init__(self, declared: Parameters) -> None:
         self._restart(declared)
 
+    def _restart(self, declared: Parameters) -> None:
+        self._declared = self.parameters = declared
+        self._learner, self._setting = Learner(declared), _declared_setting(declared)
+        self._reached = self._learner.summary
+        self._report(self._setting, self._reached)
+
     def configure(self, declared: Parameters) -> None:
         if _prior_of(declared) != _prior_of(self._declared):
             self._restart(declared)
@@ -87,12 +93,6 @@ class Adaptation:
             min(max(a, b - step), b + step) for a, b, step in zip(aim, now, steps, strict=True)
         )
         self._use(_Setting(*moved), found)
-
-    def _restart(self, declared: Parameters) -> None:
-        self._declared = self.parameters = declared
-        self._learner, self._setting = Learner(declared), _declared_setting(declared)
-        self._reached = self._learner.summary
-        self._report(self._setting, self._reached)
 
     def _use(self, setting: _Setting, found: Summary) -> None:
         self._setting, declared, replace = setting, self._declared, dataclasses.replace

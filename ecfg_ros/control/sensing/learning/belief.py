@@ -21,6 +21,7 @@ _CHANGED_GAIN_SIGMA = 0.3  # as a share of the gain
 _LOG_CHANCE_OF_A_LOAD = math.log(0.02)  # at each stop
 _LOG_CHANCE_OF_A_CHANGE = -12.0  # while driving; one odd manoeuvre must not overturn the belief
 _LOG_CHANCE_THAT_PREVAILS = 5.0
+_DOUBT_PER_S = 4.0  # a change's chance grows to that of a load in about one period of a swing
 _MEMORY_S = 60.0  # of motion that informs
 # How fast the disturbance may wander, in m/s²/√s. The last is no road: a gear shift, a kerb, a lie.
 _ROUGHNESS = np.array([0.02, 0.06, 0.2, 0.6, 2.0])
@@ -83,7 +84,7 @@ class Belief(NamedTuple):
         precision = max(ii[road, pair], 1e-12)
         gain = si[road, pair] / precision
         if _ROUGHNESS[road] > roughest or not 1 / MAX_GAIN < gain < MAX_GAIN:
-            return self
+            return self._doubting(new_s)
         # At a limit the actuator may give less than it is told, so that cannot overturn the gain.
         if was_flat_out:
             known = self.summary()
@@ -104,7 +105,17 @@ class Belief(NamedTuple):
     def _faded(self, kept: float) -> Floats:
         """Each row's weights spread out, and keep their sum."""
         totals, spread = _log_totals(self.log_weights), kept * self.log_weights
-        return spread + (totals - totals.max() - _log_totals(spread))[:, None]
+        faded: Floats = spread + (totals - totals.max() - _log_totals(spread))[:, None]
+        return faded
+
+    def _doubting(self, new_s: float) -> Belief:
+        """Motion that nothing explains may be a loop that swings, because the timing changed."""
+        known, rival = _log_totals(self.log_weights)
+        if not self.is_informed or rival - known > _LOG_CHANCE_OF_A_LOAD:
+            return self
+        any_timing = self.timings.log_prior + rival + math.log(_DOUBT_PER_S * new_s)
+        rows = self.log_weights[0], np.logaddexp(self.log_weights[1], any_timing)
+        return self._replace(log_weights=np.array(rows))
 
     def _fitted(self, ii: Floats, si: Floats, ss: Floats) -> Belief:
         """Bayes' rule, from the weighted sums of products of the impulse's and speed's bends."""
