@@ -65,5 +65,5 @@ $(VENV)/demo.stamp: setup.py | $(BIN)/python
 	@touch $@
 
 $(VENV)/test.stamp: setup.py | $(BIN)/python
-	$(INSTALL) --use-pep517 -e ".[$(EXTRAS),fast,dev]"
+	$(INSTALL) --use-pep517 -e ".[$(EXTRAS),fast,sim,dev]"
 	@touch $@ $(VENV)/demo.stamp

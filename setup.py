@@ -30,7 +30,7 @@ setup(
     data_files=[
         ("share/ament_index/resource_index/packages", ["resource/ecfg_ros"]),
         ("share/ecfg_ros", ["package.xml"]),
-        ("share/ecfg_ros/config", sorted(glob("config/*.yaml"))),
+        ("share/ecfg_ros/config", sorted(glob("config/*.yaml") + glob("config/*.csv"))),
         ("share/ecfg_ros/launch", sorted(glob("launch/*.launch.py"))),
     ],
     install_requires=["numpy>=1.21", "scipy>=1.8", "PyYAML>=5.4"],
@@ -39,6 +39,7 @@ setup(
         "ros-kilted": ros_wheels("kilted"),
         # The bag reader uses rosbags' storage classes, which may move between minor versions.
         "tools": ["matplotlib>=3.5", "openpyxl>=3.0", "rosbags>=0.11,<0.12"],
+        "sim": ["mujoco>=3.1"],
         "fast": ["numba>=0.59"],
         "dev": [
             "casadi>=3.6",

@@ -22,7 +22,7 @@
       frontal_area: 2.0  # Frontal area [m²]
       drag_coefficient: 0.3368176  # Drag coefficient
       rolling_resistance: 0.00708572690577572  # Rolling coefficient
-      wheel_radius: 0.31  # For `wheel_torque_command` [m]
+      wheel_radius: 0.31  # For wheel torques and joint states [m]
       driven_wheels: 2  # Wheels that share that torque equally [wheels]
     model:
       drag: quadratic  # How drag grows with speed
@@ -42,6 +42,16 @@
     actuator:
       delay: 0.0  # Time until a command starts to act [s]
       time_constant: 0.0  # First-order lag after the delay [s]
+      brake: motor  # A negative force pushes backwards, or only opposes motion
+      brake_extra_delay: 0.0  # How much later than the drive a friction brake acts [s]
+      brake_gain: 1.0  # A friction brake's force over its command
+      accel_map: ''  # Path of the throttle's map, in Autoware's CSV format
+      brake_map: ''  # The same for the brake pedal
+    odometry:
+      source: odometry  # The message that gives the speed
+      joints: ''  # Names of the wheels' joints; if empty, those named as wheels
+    traction:
+      enabled: true  # Back off while the driven wheels spin
     estimator:
       enabled: true  # If false, use the measured speed and no disturbance
       window: 10  # Past measurements in each estimate [samples]

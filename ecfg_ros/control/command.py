@@ -30,6 +30,9 @@ class Command:
     violation: float = 0.0
     plan: Plan | None = None
     learnt: Learnt = _NOTHING_LEARNT
+    throttle: float = 0.0  # with pedal maps, in their units
+    brake: float = 0.0
+    gear: int = 1
 
     @property
     def mass_kg(self) -> float:

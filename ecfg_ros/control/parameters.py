@@ -38,7 +38,7 @@ class Vehicle:
     frontal_area: float = setting(2.0, "Frontal area", "m²", 0.0, 100.0)
     drag_coefficient: float = setting(0.3368176, "Drag coefficient", "", 0.0, 100.0)
     rolling_resistance: float = setting(0.00708572690577572, "Rolling coefficient", "", 0.0, 1.0)
-    wheel_radius: float = setting(0.31, "For `wheel_torque_command`", "m", 0.001, 5.0)
+    wheel_radius: float = setting(0.31, "For wheel torques and joint states", "m", 0.001, 5.0)
     driven_wheels: int = setting(2, "Wheels that share that torque equally", "wheels", 1, 32)
 
     @property
@@ -71,6 +71,44 @@ class Limits:
 class Actuator:
     delay: float = setting(0.0, "Time until a command starts to act", "s", 0.0, MAX_DELAY_S)
     time_constant: float = setting(0.0, "First-order lag after the delay", "s", 0.0, MAX_LAG_S)
+    brake: str = setting(
+        "motor",
+        "A negative force pushes backwards, or only opposes motion",
+        choices=("motor", "friction"),
+    )
+    brake_extra_delay: float = setting(
+        0.0, "How much later than the drive a friction brake acts", "s", -MAX_DELAY_S, MAX_DELAY_S
+    )
+    brake_gain: float = setting(1.0, "A friction brake's force over its command", "", 0.1, 10.0)
+    accel_map: str = setting("", "Path of the throttle's map, in Autoware's CSV format")
+    brake_map: str = setting("", "The same for the brake pedal")
+
+    @property
+    def has_pedals(self) -> bool:
+        return bool(self.accel_map or self.brake_map)
+
+    @property
+    def has_friction_brake(self) -> bool:
+        return self.brake == "friction" or self.has_pedals
+
+    @property
+    def brake_delay_s(self) -> float:
+        return min(max(self.delay + self.brake_extra_delay, 0.0), MAX_DELAY_S)
+
+
+@dataclass(frozen=True)
+class OdometryInput:
+    source: str = setting(
+        "odometry",
+        "The message that gives the speed",
+        choices=("odometry", "world_twist", "twist_stamped", "joint_states", "float"),
+    )
+    joints: str = setting("", "Names of the wheels' joints; if empty, those named as wheels")
+
+
+@dataclass(frozen=True)
+class Traction:
+    enabled: bool = setting(True, "Back off while the driven wheels spin")
 
 
 @dataclass(frozen=True)
@@ -166,6 +204,8 @@ class Parameters(Settings):
     limits: Limits = field(default_factory=Limits)
     comfort: Comfort = field(default_factory=Comfort)
     actuator: Actuator = field(default_factory=Actuator)
+    odometry: OdometryInput = field(default_factory=OdometryInput)
+    traction: Traction = field(default_factory=Traction)
     estimator: Estimation = field(default_factory=Estimation)
     learning: Learning = field(default_factory=Learning)
     monitor: Monitoring = field(default_factory=Monitoring)

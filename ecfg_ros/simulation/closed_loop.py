@@ -63,7 +63,7 @@ def simulate(
         controller.follow(time_s, Reference.profile(time_s, step_s, profile_mps))
         command = controller.step(time_s)
         solve_time_s = (perf_counter() - started_s) * (command.state is State.TRACKING)
-        vehicle.command(command.force_n, command.brake_hold)
+        vehicle.obey(command)
         log.add(time_s, profile_mps[0], vehicle.speed_mps, command, solve_time_s)
         odometry = stamp_ns, vehicle.position_m, speed_mps, slope_rad
         listener(Exchange(time_ns, *odometry, profile_mps, command))

@@ -8,8 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..control import Command
+from ..control.actuation.pedal_map import PedalMap, PedalMaps, load_pedal_maps
 from ..control.parameters import GRAVITY, Actuator, Vehicle
-from .lag import Lag
+from .channel import Channel
 from .sensor_faults import SpeedSensor
 
 _MAX_STEP_S = 0.01
@@ -33,6 +35,11 @@ class Physics:
     jitter_s: float = 0.0  # it is up to this much older than its stamp says
     damping: float = math.inf  # if finite, the lag is of second order, with the same mean
     gain_loss_per_mps: float = 0.0  # the share of the force that is lost
+    has_friction_brake: bool = False  # a negative force only opposes motion
+    brake_extra_delay_s: float = 0.0
+    brake_gain: float = 1.0
+    pedal_maps: PedalMaps | None = None  # if given, they are all of its drive and resistance
+    pedal_gain: float = 1.0
 
     @classmethod
     def matching(cls, vehicle: Vehicle, actuator: Actuator) -> Physics:
@@ -44,6 +51,10 @@ class Physics:
             vehicle.rolling_resistance,
             actuator.delay,
             actuator.time_constant,
+            has_friction_brake=actuator.has_friction_brake,
+            brake_extra_delay_s=actuator.brake_extra_delay,
+            brake_gain=actuator.brake_gain,
+            pedal_maps=load_pedal_maps(actuator) if actuator.has_pedals else None,
         )
 
 
@@ -61,13 +72,38 @@ class SimulatedVehicle:
         self.is_shifting = False  # the drive is cut
         self.sensor = SpeedSensor(physics.fault, physics.fault_time_s)
         self._past = deque([(0.0, speed_mps)])  # times and speeds, for late odometry
-        self._pending: deque[tuple[float, float, bool]] = deque()
-        self._target_n, self._actuator = 0.0, Lag()
-        self._braking = False
+        self.gear = 1
+        self._drive, self._brake, self._hold = Channel(), Channel(), Channel()
         self._random = np.random.default_rng(seed)
 
     def command(self, force_n: float, brake_hold: bool = False) -> None:
-        self._pending.append((self.time_s + self.physics.delay_s, force_n, brake_hold))
+        brake_n = max(-force_n, 0.0) if self.physics.has_friction_brake else 0.0
+        self._send(force_n + brake_n, brake_n, brake_hold)
+
+    def press(self, throttle: float, brake: float, gear: int) -> None:
+        """For a car with pedal maps. It has no holding brake."""
+        maps, physics, speed_mps = self.physics.pedal_maps, self.physics, abs(self.speed_mps)
+        if maps is None:
+            raise ValueError("this vehicle has no pedals")
+        self.gear = gear
+        idle = _look_up(maps.throttle, 0.0, speed_mps)
+        drive = _look_up(maps.throttle, throttle, speed_mps) - idle
+        slowing = idle - _look_up(maps.brake, brake, speed_mps) if brake > 0 else 0.0
+        scale_kg = physics.pedal_gain * (physics.mass_kg + physics.rotating_mass_kg)
+        self._send(scale_kg * gear * drive, scale_kg * slowing, False)
+
+    def obey(self, command: Command) -> None:
+        if self.physics.pedal_maps:
+            self.press(command.throttle, command.brake, command.gear)
+        else:
+            self.command(command.force_n, command.brake_hold)
+
+    def _send(self, drive_n: float, brake_n: float, brake_hold: bool) -> None:
+        due_s = self.time_s + self.physics.delay_s
+        self._drive.send(due_s, drive_n)
+        self._hold.send(due_s, brake_hold)
+        if self.physics.has_friction_brake:
+            self._brake.send(due_s + self.physics.brake_extra_delay_s, brake_n)
 
     def measure(self) -> tuple[float, float]:
         """The speed with noise, and the slope in radians as odometry reports it."""
@@ -83,9 +119,8 @@ class SimulatedVehicle:
 
     def advance_to(self, time_s: float) -> None:
         while self.time_s < time_s:
-            while self._pending and self._pending[0][0] <= self.time_s + 1e-9:
-                _, self._target_n, self._braking = self._pending.popleft()
-            next_change_s = self._pending[0][0] if self._pending else math.inf
+            channels = self._drive, self._brake, self._hold
+            next_change_s = min(each.receive(self.time_s) for each in channels)
             until_s = min(time_s, self.time_s + _MAX_STEP_S, next_change_s)
             self._integrate(until_s - self.time_s)
             self.time_s = until_s
@@ -98,19 +133,28 @@ class SimulatedVehicle:
         weight_n = physics.mass_kg * GRAVITY / math.hypot(1.0, self.grade)
         drag_n = physics.drag_kg_per_m * speed * abs(speed)
         is_dead = physics.fault == "dead_actuator" and self.time_s >= physics.fault_time_s
-        acting_n = self._actuator.advance(dt, self._target_n, physics.lag_s, physics.damping)
+        acting_n = self._drive.advance(dt, physics.lag_s, physics.damping)
+        brake_n = physics.brake_gain * self._brake.advance(dt, physics.lag_s, physics.damping)
         acting_n *= 1 - physics.gain_loss_per_mps * abs(speed)
         if is_dead or (self.is_shifting and acting_n * speed > 0):
             acting_n = 0.0
-        driving_n = acting_n - weight_n * self.grade - drag_n
         inertia_kg = physics.mass_kg + physics.rotating_mass_kg
         friction_n = weight_n * physics.rolling_resistance
+        if physics.pedal_maps:  # with no pedal, it creeps or slows down
+            idle = physics.pedal_gain * _look_up(physics.pedal_maps.throttle, 0.0, abs(speed))
+            drag_n, friction_n = -self.gear * inertia_kg * max(idle, 0), inertia_kg * max(-idle, 0)
+        friction_n += 0.0 if is_dead else max(brake_n, 0.0)
+        driving_n = acting_n - weight_n * self.grade - drag_n
         if speed == 0 and driving_n > 0:
             friction_n += self.kerb_n
-        if self._braking and physics.has_brake:
+        if self._hold.target and physics.has_brake:
             friction_n += inertia_kg * _BRAKE_DECELERATION
         # Friction takes speed away but never reverses it, which makes the vehicle stick at rest.
         unopposed = speed + dt * driving_n / inertia_kg
         slowed = max(abs(unopposed) - dt * friction_n / inertia_kg, 0.0)
         self.speed_mps = 0.0 if self.is_blocked else math.copysign(slowed, unopposed)
         self.position_m += dt * (speed + self.speed_mps) / 2
+
+
+def _look_up(table: PedalMap, pedal: float, speed_mps: float) -> float:
+    return float(np.interp(pedal, table.pedals, table.column(speed_mps)))

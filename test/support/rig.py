@@ -84,7 +84,7 @@ class Rig:
             if command.brake_hold and "odometry" not in command.fault:
                 assert abs(vehicle.speed_mps) < 0.6
             self._force_n = command.force_n
-            vehicle.command(command.force_n, command.brake_hold)
+            vehicle.obey(command)
             rows.append((vehicle.speed_mps, vehicle.position_m, command))
             self.time_s += period_s
             vehicle.advance_to(self.time_s)
