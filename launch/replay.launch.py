@@ -5,7 +5,7 @@ import os
 from launch import Action, LaunchDescription
 from launch.actions import ExecuteProcess, LogInfo, Shutdown
 
-from ecfg_ros.nodes.launch_guards import failing_on_error
+from ecfg_ros.nodes.launch_parts.guards import failing_on_error
 from ecfg_ros.nodes.launching import COMMAND_TOPICS, TOPICS, describe, node
 
 ARGUMENTS = {

@@ -77,7 +77,8 @@ def ros_names():
     for topic, kind in input_topics(control.Parameters()).items():
         yield f"input {topic} {kind}"
     sources = "".join(
-        (HERE.parent / f"ecfg_ros/nodes/{n}.py").read_text() for n in ("outputs", "diagnostics")
+        (HERE.parent / f"ecfg_ros/nodes/controller_parts/{n}.py").read_text()
+        for n in ("outputs", "diagnostics")
     )
     for kind, topic in re.findall(r'create_publisher\(\s*(\w+), "([^"]+)"', sources):
         yield f"output {topic} {kind}"

@@ -13,11 +13,11 @@ from std_srvs.srv import Trigger
 
 from ..control import Controller, ParameterError, Parameters, State
 from ..control.warm_up import warm_up, will_compile
-from .diagnostics import Reporter
-from .discovery import Discovery
-from .inputs import Inputs
-from .outputs import Outputs
-from .saving import Saver
+from .controller_parts.diagnostics import Reporter
+from .controller_parts.discovery import Discovery
+from .controller_parts.inputs import Inputs
+from .controller_parts.outputs import Outputs
+from .controller_parts.saving import Saver
 from .settings import NODE_OPTIONS, checked_changes, declare_settings
 
 _HOUSEKEEPING_S = 0.5

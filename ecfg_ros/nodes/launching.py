@@ -15,9 +15,9 @@ from launch_ros.parameter_descriptions import ParameterValue
 from ..control import Parameters
 from ..control.messages import input_topics
 from ..files.parameter_files import find_parameter_file
-from .launch_guards import failing_on_error, sole_odometry
-from .launch_scope import scoped
-from .parent import LAUNCH_PID
+from .launch_parts.guards import failing_on_error, sole_odometry
+from .launch_parts.parent import LAUNCH_PID
+from .launch_parts.scope import scoped
 
 COMMAND_TOPICS = (
     "force_command",

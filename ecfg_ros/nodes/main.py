@@ -9,7 +9,7 @@ import signal
 import sys
 from types import FrameType
 
-from .parent import watch_launch
+from .launch_parts.parent import watch_launch
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 

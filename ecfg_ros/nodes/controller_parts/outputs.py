@@ -10,8 +10,8 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Bool, Float64, Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
-from ..control import Command, Parameters, Plan
-from . import qos
+from ...control import Command, Parameters, Plan
+from .. import qos
 from .state import STATE_NAMES, state_values
 
 _DELIVERY_PATIENCE = Duration(nanoseconds=500_000_000)

@@ -12,10 +12,10 @@ from rclpy.qos import DurabilityPolicy
 from std_msgs.msg import Bool, Float64, Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory
 
-from ..control import Controller, InputError, messages
-from . import qos
+from ...control import Controller, InputError, messages
+from .. import qos
+from ..peers import rivalry
 from .diagnostics import Reporter
-from .peers import rivalry
 
 _CLASSES = {
     messages.ODOMETRY: Odometry,

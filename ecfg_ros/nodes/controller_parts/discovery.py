@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 
-from .peers import DISCOVERY_S
+from ..peers import DISCOVERY_S
 
 # A publisher may have nothing to say. One that repeats itself at 1 Hz gets two chances.
 _FIRST_MESSAGE_S = 2.0

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from operator import attrgetter
 
-from ..control import Command
+from ...control import Command
 
 # Each name, and where a `Command` has it. Add only at the end: rqt_plot picks by index.
 _SOURCES = {

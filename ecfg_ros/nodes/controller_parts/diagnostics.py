@@ -10,9 +10,9 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
-from ..control import Command, State
-from ..control.safety.faults import REFERENCE_TIMED_OUT
-from . import qos
+from ...control import Command, State
+from ...control.safety.faults import REFERENCE_TIMED_OUT
+from .. import qos
 
 _PUBLISH_PERIOD_S = 0.5
 _LOG_PERIOD_S = 5.0  # for each kind of message

@@ -13,7 +13,7 @@ from launch.actions import OpaqueCoroutine
 from launch.events import Shutdown
 from rclpy.context import Context
 
-from .peers import DISCOVERY_S, UNNAMED, publishers
+from ..peers import DISCOVERY_S, UNNAMED, publishers
 
 _POLL_S = 0.1  # two of the controller's cycles
 

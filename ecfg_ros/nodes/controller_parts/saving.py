@@ -12,10 +12,10 @@ from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.task import Future
 from std_srvs.srv import Trigger
 
-from ..control import Controller, Learnt, Parameters
-from ..files.errors import one_line
-from ..files.learnt_files import learnt_file_text, summary_of, why_nothing_is_learnt
-from ..files.outputs import write_new_file
+from ...control import Controller, Learnt, Parameters
+from ...files.errors import one_line
+from ...files.learnt_files import learnt_file_text, summary_of, why_nothing_is_learnt
+from ...files.outputs import write_new_file
 
 
 class Saver:

@@ -1,0 +1,1 @@
+"""What the controller node reads, publishes and serves."""

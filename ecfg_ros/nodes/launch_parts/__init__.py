@@ -1,0 +1,1 @@
+"""What keeps a launch safe and tidy. `launching` puts it together."""
