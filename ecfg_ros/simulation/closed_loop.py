@@ -13,7 +13,7 @@ from ..control import Command, Controller, Parameters, Reference, State
 from ..solver.arrays import Floats
 from .cycles import Cycle
 from .drive import Drive, DriveLog
-from .vehicle import SimulatedVehicle
+from .vehicle import Car
 
 
 class Exchange(NamedTuple):
@@ -43,7 +43,7 @@ def preview_offsets_s(parameters: Parameters) -> Floats:
 def simulate(
     cycle: Cycle,
     parameters: Parameters,
-    vehicle: SimulatedVehicle,
+    vehicle: Car,
     listener: Callable[[Exchange], None] = lambda _: None,
     preview: bool = True,
 ) -> Drive:

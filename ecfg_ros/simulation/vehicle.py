@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
 from collections import deque
 from dataclasses import dataclass
 
@@ -15,7 +16,7 @@ from .channel import Channel
 from .sensor_faults import SpeedSensor
 
 _MAX_STEP_S = 0.01
-_BRAKE_DECELERATION = 6.0  # m/s²; holds on any road
+HOLD_DECELERATION = 6.0  # m/s²; holds on any road
 
 
 @dataclass(frozen=True)
@@ -58,8 +59,8 @@ class Physics:
         )
 
 
-class SimulatedVehicle:
-    """Delay, lag, drag, gravity, and friction that sticks. `grade` is rise over run."""
+class Car(ABC):
+    """The actuators and the odometry of any simulated vehicle. `grade` is rise over run."""
 
     def __init__(self, physics: Physics, speed_mps: float = 0.0, seed: int = 0) -> None:
         self.physics = physics
@@ -67,14 +68,22 @@ class SimulatedVehicle:
         self.position_m = 0.0
         self.grade = 0.0
         self.time_s = 0.0
-        self.is_blocked = False
-        self.kerb_n = 0.0  # it takes this much more to get moving forwards
         self.is_shifting = False  # the drive is cut
         self.sensor = SpeedSensor(physics.fault, physics.fault_time_s)
         self._past = deque([(0.0, speed_mps)])  # times and speeds, for late odometry
         self.gear = 1
         self._drive, self._brake, self._hold = Channel(), Channel(), Channel()
         self._random = np.random.default_rng(seed)
+
+    @property
+    def wheel_speed_mps(self) -> float:
+        """What honest odometry reads."""
+        return self.speed_mps
+
+    @property
+    def pitch_rad(self) -> float:
+        """Positive with the nose up."""
+        return math.atan(self.grade)
 
     def command(self, force_n: float, brake_hold: bool = False) -> None:
         brake_n = max(-force_n, 0.0) if self.physics.has_friction_brake else 0.0
@@ -108,14 +117,14 @@ class SimulatedVehicle:
     def measure(self) -> tuple[float, float]:
         """The speed with noise, and the slope in radians as odometry reports it."""
         noise = self.physics.speed_noise_mps * float(self._random.standard_normal())
-        then_s, speed_mps = self.time_s - self.physics.latency_s, self.speed_mps
+        then_s, speed_mps = self.time_s - self.physics.latency_s, self.wheel_speed_mps
         if self.physics.jitter_s:
             then_s -= self._random.uniform(0, self.physics.jitter_s)
         if then_s < self.time_s:
             times_s, speeds_mps = zip(*self._past, strict=True)
             speed_mps = float(np.interp(then_s, times_s, speeds_mps))
         reading_mps = self.sensor.read(then_s, speed_mps, noise)
-        return reading_mps, math.atan(self.grade) if self.physics.reports_pitch else 0.0
+        return reading_mps, self.pitch_rad if self.physics.reports_pitch else 0.0
 
     def advance_to(self, time_s: float) -> None:
         while self.time_s < time_s:
@@ -124,31 +133,48 @@ class SimulatedVehicle:
             until_s = min(time_s, self.time_s + _MAX_STEP_S, next_change_s)
             self._integrate(until_s - self.time_s)
             self.time_s = until_s
-            self._past.append((until_s, self.speed_mps))
+            self._past.append((until_s, self.wheel_speed_mps))
             while self._past[1][0] < until_s - self.physics.latency_s - self.physics.jitter_s:
                 self._past.popleft()
 
-    def _integrate(self, dt: float) -> None:
+    def _actuate(self, dt: float) -> tuple[float, float]:
+        """The mean forces of the drive and of the friction brake over this step."""
         physics, speed = self.physics, self.speed_mps
-        weight_n = physics.mass_kg * GRAVITY / math.hypot(1.0, self.grade)
-        drag_n = physics.drag_kg_per_m * speed * abs(speed)
         is_dead = physics.fault == "dead_actuator" and self.time_s >= physics.fault_time_s
         acting_n = self._drive.advance(dt, physics.lag_s, physics.damping)
         brake_n = physics.brake_gain * self._brake.advance(dt, physics.lag_s, physics.damping)
         acting_n *= 1 - physics.gain_loss_per_mps * abs(speed)
         if is_dead or (self.is_shifting and acting_n * speed > 0):
             acting_n = 0.0
+        return acting_n, 0.0 if is_dead else max(brake_n, 0.0)
+
+    @abstractmethod
+    def _integrate(self, dt: float) -> None:
+        """Moves the vehicle on, and sets its speed and position."""
+
+
+class SimulatedVehicle(Car):
+    """A point mass with drag, gravity, and friction that sticks."""
+
+    is_blocked = False
+    kerb_n = 0.0  # it takes this much more to get moving forwards
+
+    def _integrate(self, dt: float) -> None:
+        physics, speed = self.physics, self.speed_mps
+        weight_n = physics.mass_kg * GRAVITY / math.hypot(1.0, self.grade)
+        drag_n = physics.drag_kg_per_m * speed * abs(speed)
+        acting_n, brake_n = self._actuate(dt)
         inertia_kg = physics.mass_kg + physics.rotating_mass_kg
         friction_n = weight_n * physics.rolling_resistance
         if physics.pedal_maps:  # with no pedal, it creeps or slows down
             idle = physics.pedal_gain * _look_up(physics.pedal_maps.throttle, 0.0, abs(speed))
             drag_n, friction_n = -self.gear * inertia_kg * max(idle, 0), inertia_kg * max(-idle, 0)
-        friction_n += 0.0 if is_dead else max(brake_n, 0.0)
+        friction_n += brake_n
         driving_n = acting_n - weight_n * self.grade - drag_n
         if speed == 0 and driving_n > 0:
             friction_n += self.kerb_n
         if self._hold.target and physics.has_brake:
-            friction_n += inertia_kg * _BRAKE_DECELERATION
+            friction_n += inertia_kg * HOLD_DECELERATION
         # Friction takes speed away but never reverses it, which makes the vehicle stick at rest.
         unopposed = speed + dt * driving_n / inertia_kg
         slowed = max(abs(unopposed) - dt * friction_n / inertia_kg, 0.0)

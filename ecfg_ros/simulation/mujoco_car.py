@@ -1,0 +1,177 @@
+"""A car whose motion, suspension, tyres and brakes are computed by MuJoCo."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from ..control.parameters import GRAVITY
+from ..control.schema import ParameterError
+from .vehicle import HOLD_DECELERATION, Car, Physics
+
+_STEP_S = 0.002  # a fifth of the contacts' time constant
+_LIGHTEST_KG = 300.0  # whatever is lighter does not have a car's size
+_RADIUS_M = 0.31
+_HALF_WHEELBASE_M = 1.35
+_HALF_TRACK_M = 0.78
+_ABOVE_AXLES_M = 0.22  # the body's centre of mass
+_GYRATION_M = 1.2  # the body's radius of gyration in pitch
+_WHEEL_SHARE = 0.015  # of the mass, for each wheel
+_LEAST_ROTATING_SHARE = 0.02  # of the mass; a wheel without inertia cannot be integrated
+_DRIVEN_INERTIA = 3.0  # over a free wheel's, since the motor turns with it
+_BOUNCE_RAD_PER_S = 2 * math.pi * 1.5  # a firm passenger car
+_BOUNCE_DAMPING = 0.4
+_FRONT_BRAKE_SHARE = 0.65  # so that the front wheels lock first
+_STRONGEST_DRIVE = 2 * GRAVITY  # m/s²; the reaction to much more would turn the car over
+_SETTLING_S = 2.0  # the suspension comes to rest before time starts
+_WHEELS = ("front_left", "front_right", "rear_left", "rear_right")
+
+# The road stays level and gravity tilts, so the grade can change under a moving car.
+# Friction is soft in MuJoCo; `impratio` and `solimpfriction` keep a braked car from creeping.
+_CAR = """
+<mujoco>
+  <option timestep="{step}" gravity="0 0 -{gravity}" integrator="implicitfast"
+          cone="elliptic" impratio="50"/>
+  <default>
+    <geom friction="{grip} 0 0" solref="0.01 1"/>
+    <joint solreffriction="0.005 1" solimpfriction="0.9999 0.9999 0.001"/>
+  </default>
+  <worldbody>
+    <geom type="plane" size="0 0 1" contype="0"/>
+    <body pos="0 0 {height}">
+      <joint name="along" type="slide" axis="1 0 0"/>
+      <joint name="heave" type="slide" axis="0 0 1"/>
+      <joint name="pitch" axis="0 -1 0"/>
+      <inertial pos="0 0 0" mass="{mass}" diaginertia="{inertia} {inertia} {inertia}"/>
+      {wheels}
+    </body>
+  </worldbody>
+</mujoco>
+"""
+_WHEEL = """
+<body pos="{x} {y} {z}">
+  <joint type="slide" axis="0 0 1" stiffness="{spring}" damping="{damper}" springref="{preload}"/>
+  <joint name="{name}" axis="0 1 0"/>
+  <inertial pos="0 0 0" mass="{mass}" diaginertia="{inertia} {inertia} {inertia}"/>
+  <geom type="sphere" size="{radius}" conaffinity="0"/>
+</body>
+"""
+
+
+class MujocoCar(Car):
+    """It drives straight ahead, on the rear wheels or on all four, and reads its speed from those.
+
+    `grip` is the tyres' coefficient of friction. Raises `ParameterError` for what it cannot be.
+    """
+
+    def __init__(
+        self,
+        physics: Physics,
+        speed_mps: float = 0.0,
+        seed: int = 0,
+        *,
+        grip: float = 1.0,
+        rear_drive: bool = True,
+    ) -> None:
+        _check(physics, grip)
+        super().__init__(physics, speed_mps, seed)
+        self._mujoco = mujoco = _import_mujoco()
+        driven = _WHEELS[2:] if rear_drive else _WHEELS
+        self._model = model = mujoco.MjModel.from_xml_string(_describe(physics, grip, driven))
+        self._data = data = mujoco.MjData(model)
+        # Every joint has one coordinate, so one index serves for positions, speeds and forces.
+        self._along, self._pitch = model.joint("along").id, model.joint("pitch").id
+        self._wheels = [model.joint(name).id for name in _WHEELS]
+        self._driven = [model.joint(name).id for name in driven]
+        mujoco.mj_step(model, data, round(_SETTLING_S / _STEP_S))
+        data.qpos[self._along], data.qvel[:] = 0.0, 0.0
+        data.qvel[self._along], data.qvel[self._wheels] = speed_mps, speed_mps / _RADIUS_M
+
+    @property
+    def wheel_speed_mps(self) -> float:
+        turning = self._data.qvel
+        return _RADIUS_M * float(sum(turning[each] for each in self._driven)) / len(self._driven)
+
+    @property
+    def pitch_rad(self) -> float:
+        """The road's slope, and the body's squat or dive on top of it."""
+        return math.atan(self.grade) + float(self._data.qpos[self._pitch])
+
+    def _integrate(self, dt: float) -> None:
+        physics, model, data = self.physics, self._model, self._data
+        drive_n, brake_n = self._actuate(dt)
+        strongest_n = physics.mass_kg * _STRONGEST_DRIVE
+        drive_n = min(max(drive_n, -strongest_n), strongest_n)
+        if self._hold.target and physics.has_brake:
+            brake_n += (physics.mass_kg + physics.rotating_mass_kg) * HOLD_DECELERATION
+        pressing = GRAVITY / math.hypot(1.0, self.grade)
+        model.opt.gravity[:] = -pressing * self.grade, 0.0, -pressing
+        rolling_n = physics.mass_kg * pressing * physics.rolling_resistance / len(_WHEELS)
+        for name, wheel in zip(_WHEELS, self._wheels, strict=True):
+            axle_share = _FRONT_BRAKE_SHARE if "front" in name else 1 - _FRONT_BRAKE_SHARE
+            model.dof_frictionloss[wheel] = _RADIUS_M * (rolling_n + brake_n * axle_share / 2)
+        forces = data.qfrc_applied
+        forces[self._driven] = _RADIUS_M * drive_n / len(self._driven)
+        forces[self._along] = -physics.drag_kg_per_m * self.speed_mps * abs(self.speed_mps)
+        steps = max(math.ceil(dt / _STEP_S - 1e-6), 1)
+        model.opt.timestep = dt / steps
+        self._mujoco.mj_step(model, data, steps)
+        self.speed_mps = float(data.qvel[self._along])
+        self.position_m = float(data.qpos[self._along])
+
+
+def _check(physics: Physics, grip: float) -> None:
+    if physics.pedal_maps:
+        raise ParameterError(
+            "the MuJoCo car has no pedals; use the simple physics with actuator.accel_map"
+        )
+    if not physics.mass_kg >= _LIGHTEST_KG:
+        raise ParameterError(
+            f"the MuJoCo car weighs at least {_LIGHTEST_KG:g} kg, not {physics.mass_kg:g}; "
+            "use the simple physics for a small robot"
+        )
+    if not 0 < grip < math.inf:
+        raise ParameterError(f"grip must be above 0 and finite, not {grip:g}")
+
+
+def _import_mujoco() -> Any:
+    try:
+        import mujoco
+    except ImportError as error:
+        raise ParameterError(
+            "the MuJoCo car needs mujoco, from the 'sim' extra: "
+            "run pip install '.[sim]' in the ecfg_ros source folder"
+        ) from error
+    return mujoco
+
+
+def _describe(physics: Physics, grip: float, driven: tuple[str, ...]) -> str:
+    wheel_kg = _WHEEL_SHARE * physics.mass_kg
+    body_kg = physics.mass_kg - len(_WHEELS) * wheel_kg
+    corner_kg = body_kg / len(_WHEELS)
+    rotating_kg = max(physics.rotating_mass_kg, _LEAST_ROTATING_SHARE * physics.mass_kg)
+    weights = {name: _DRIVEN_INERTIA if name in driven else 1.0 for name in _WHEELS}
+    wheels = (
+        _WHEEL.format(
+            name=name,
+            x=_HALF_WHEELBASE_M if "front" in name else -_HALF_WHEELBASE_M,
+            y=_HALF_TRACK_M if "left" in name else -_HALF_TRACK_M,
+            z=-_ABOVE_AXLES_M,
+            spring=corner_kg * _BOUNCE_RAD_PER_S**2,
+            damper=2 * _BOUNCE_DAMPING * corner_kg * _BOUNCE_RAD_PER_S,
+            preload=-GRAVITY / _BOUNCE_RAD_PER_S**2,
+            mass=wheel_kg,
+            inertia=rotating_kg * _RADIUS_M**2 * weight / sum(weights.values()),
+            radius=_RADIUS_M,
+        )
+        for name, weight in weights.items()
+    )
+    return _CAR.format(
+        step=_STEP_S,
+        gravity=GRAVITY,
+        grip=grip,
+        height=_RADIUS_M + _ABOVE_AXLES_M,
+        mass=body_kg,
+        inertia=body_kg * _GYRATION_M**2,
+        wheels="".join(wheels),
+    )
