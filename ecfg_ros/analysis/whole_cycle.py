@@ -33,7 +33,14 @@ def plan_cycle(cycle: Cycle, parameters: Parameters) -> tuple[Plan, Result]:
     steady_n = model.inertia_kg * model.resistance(reference[0], slope_rad[0])
     steady_n = min(max(steady_n, limits.force_min), limits.force_max)
     situation = Situation(
-        reference[0], steady_n, steady_n, 0.0, slope_rad, reference, parameters.comfort
+        reference[0],
+        steady_n,
+        steady_n,
+        0.0,
+        slope_rad,
+        reference,
+        parameters.comfort,
+        (limits.force_min, limits.force_max),
     )
     guess = Plan(time_s, _reachable(reference, parameters), np.zeros(steps))
     compiled = parameters.solver.compiled_option if steps > _WORTH_COMPILING_STEPS else False

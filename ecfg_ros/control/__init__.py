@@ -1,5 +1,6 @@
 """The speed controller. It has no ROS, no clock and no I/O: time is passed in."""
 
+from .actuation.pedals import Pedals
 from .command import Command
 from .controller import Controller
 from .errors import InputError
@@ -17,6 +18,7 @@ __all__ = [
     "Learnt",
     "ParameterError",
     "Parameters",
+    "Pedals",
     "Plan",
     "Reference",
     "State",

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from .parameters import Parameters
+from .parameters import LEAST_COMFORT, Comfort, Parameters
 from .planning.reference import Reference
 from .planning.trend import Trend
 from .sensing.odometry import Measurement
@@ -21,6 +21,7 @@ class Inputs(NamedTuple):
     reference: Reference  # to stand still, until one comes
     reference_mps: float  # now
     reference_age_s: float
+    comfort: Comfort  # the parameters', narrowed by the reference's own
 
 
 class Mailbox:
@@ -64,4 +65,19 @@ class Mailbox:
         now_mps = float(reference.at(time_s))
         if parameters.reference.extrapolate and reference.is_set_point:
             reference = self._trend.carry_on(time_s, reference)
-        return Inputs(time_s, is_engaged, odometry, self._has_reference, reference, now_mps, age_s)
+        comfort = _narrowed(parameters.comfort, self._reference)
+        has_reference = self._has_reference
+        return Inputs(
+            time_s, is_engaged, odometry, has_reference, reference, now_mps, age_s, comfort
+        )
+
+
+def _narrowed(comfort: Comfort, reference: Reference) -> Comfort:
+    if reference.acceleration == reference.jerk == math.inf:
+        return comfort
+    acceleration = max(reference.acceleration, LEAST_COMFORT)
+    return Comfort(
+        min(comfort.acceleration, acceleration),
+        min(comfort.deceleration, acceleration),
+        min(comfort.jerk, max(reference.jerk, LEAST_COMFORT)),
+    )

@@ -10,6 +10,7 @@ from .schema import ParameterError, Settings, setting
 
 GRAVITY = 9.81
 MAX_DELAY_S, MAX_LAG_S = 2.0, 5.0
+LEAST_COMFORT = 0.01  # m/s² and m/s³
 _FULL_SIZE_MPS = 4.5  # a slower vehicle is a small robot
 
 
@@ -130,9 +131,13 @@ class Learning:
 
 @dataclass(frozen=True)
 class Comfort:
-    acceleration: float = setting(inf, "Fastest gain of speed", "m/s²", 0.01, inf)
-    deceleration: float = setting(inf, "Fastest loss of speed, but for safety", "m/s²", 0.01, inf)
-    jerk: float = setting(inf, "Fastest change of acceleration, but for safety", "m/s³", 0.01, inf)
+    acceleration: float = setting(inf, "Fastest gain of speed", "m/s²", LEAST_COMFORT, inf)
+    deceleration: float = setting(
+        inf, "Fastest loss of speed, but for safety", "m/s²", LEAST_COMFORT, inf
+    )
+    jerk: float = setting(
+        inf, "Fastest change of acceleration, but for safety", "m/s³", LEAST_COMFORT, inf
+    )
 
 
 @dataclass(frozen=True)

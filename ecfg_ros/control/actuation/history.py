@@ -1,97 +1,69 @@
-"""What the commands so far will have done, after a pure delay and a first-order lag."""
+"""The force on the vehicle, from the commands to its drive and to its friction brake."""
 
 from __future__ import annotations
 
 import math
-from bisect import bisect_right
 from typing import NamedTuple
 
-import numpy as np
-
-from ...solver.arrays import Floats
 from ..parameters import Parameters
+from .channel import Channel
 
 LEARNING_WINDOW_S = 4.0  # long enough for a manoeuvre, and too short for a hill to change much
 _SPARE_MEMORY_S = 5.0  # for a delay and a lag that are not yet known
 _LAGS_TO_FADE = 4.0
 
 
-class _Record(NamedTuple):
-    command_n: float
-    force_n: float  # after the lag, when the command is given
-    impulse_ns: float  # of that force, since the first record
+class Effort(NamedTuple):
+    """One command. Both forces push forwards; a motor's braking counts as drive."""
+
+    drive_n: float
+    brake_n: float = 0.0
+    is_flat_out: bool = False  # near a limit, where the real actuator may give less
 
 
 class CommandHistory:
-    """Times are those at which commands are given; `delay_s` later they reach the vehicle."""
-
     def __init__(self, parameters: Parameters) -> None:
-        self._times_s: list[float] = []
-        self._records: list[_Record] = []
-        self._commanded_ns: list[float] = []  # the impulse of the bare commands, at each record
-        self._lag_s = 0.0
+        self.drive, self.brake = Channel(), Channel()
+        self.flat_out_s = -math.inf  # when a command last was
         self.configure(parameters)
 
     def configure(self, parameters: Parameters) -> None:
-        self.delay_s, lag_s = parameters.actuator.delay, parameters.actuator.time_constant
-        if lag_s != self._lag_s:  # the past, too, went through that lag
-            self._lag_s, times_s, records = lag_s, self._times_s, self._records
-            for i in range(1, len(records)):
-                state = self._after(records[i - 1], times_s[i] - times_s[i - 1])
-                records[i] = _Record(records[i].command_n, *state)
+        actuator = parameters.actuator
+        lag_s = actuator.time_constant
         # Odometry may be this late, and then come after as long a gap.
-        self._memory_s = 2 * parameters.timeouts.odometry + LEARNING_WINDOW_S + _SPARE_MEMORY_S
-        self._memory_s += self.delay_s + _LAGS_TO_FADE * self._lag_s
+        memory_s = 2 * parameters.timeouts.odometry + LEARNING_WINDOW_S + _SPARE_MEMORY_S
+        memory_s += max(actuator.delay, actuator.brake_delay_s) + _LAGS_TO_FADE * lag_s
+        self.drive.configure(actuator.delay, lag_s, memory_s)
+        self.brake.configure(actuator.brake_delay_s, lag_s, memory_s)
+        self._brake_gain = actuator.brake_gain if actuator.has_friction_brake else 0.0
 
     @property
     def latest_time_s(self) -> float:
-        return self._times_s[-1] if self._times_s else -math.inf
+        return self.drive.latest_time_s
 
-    @property
-    def latest_n(self) -> float:
-        return self._records[-1].command_n if self._records else 0.0
+    def add(self, time_s: float, effort: Effort) -> None:
+        self.drive.add(time_s, effort.drive_n)
+        if self._brake_gain or self.brake.latest_n:
+            self.brake.add(time_s, effort.brake_n)
+        if effort.is_flat_out:
+            self.flat_out_s = time_s
 
-    def add(self, time_s: float, command_n: float) -> None:
-        time_s = max(time_s, self.latest_time_s)
-        self._commanded_ns.append(self._commanded_impulse_ns(time_s))
-        self._records.append(_Record(command_n, *self._state(time_s)))
-        self._times_s.append(time_s)
-        forgotten = bisect_right(self._times_s, time_s - self._memory_s) - 1
-        if forgotten > 0:
-            del self._times_s[:forgotten], self._records[:forgotten], self._commanded_ns[:forgotten]
+    def delay_s(self, will_brake: bool) -> float:
+        """Of the actuator that the next command is for."""
+        is_braking = self._brake_gain and (will_brake or self.brake.latest_n)
+        return self.brake.delay_s if is_braking else self.drive.delay_s
 
-    def lagged_force_n(self, time_s: float) -> float:
-        """The force on the vehicle one delay after this time."""
-        return self._state(time_s)[0]
+    def force_ahead_n(self, time_s: float, delay_s: float) -> float:
+        """The force on the vehicle this much later, if the latest command stands."""
+        force_n = self.drive.lagged_force_n(time_s + (delay_s - self.drive.delay_s))
+        if self._brake_gain:
+            brake_n = self.brake.lagged_force_n(time_s + (delay_s - self.brake.delay_s))
+            force_n += self._brake_gain * brake_n
+        return force_n
 
     def mean_force_n(self, start_s: float, end_s: float) -> float:
         """The force on the vehicle over this interval."""
-        force_n, before = self._state(start_s - self.delay_s)
-        if end_s - start_s < 1e-5:
-            return force_n
-        return (self._state(end_s - self.delay_s)[1] - before) / (end_s - start_s)
-
-    def commanded_impulses_ns(self, times_s: Floats) -> Floats:
-        """With no delay or lag, from an arbitrary start."""
-        end_s = max(times_s.max(), self.latest_time_s)
-        impulses_ns = [*self._commanded_ns, self._commanded_impulse_ns(end_s)]
-        found: Floats = np.interp(times_s, [*self._times_s, end_s], impulses_ns)
-        return found
-
-    def _commanded_impulse_ns(self, time_s: float) -> float:
-        if not self._records:
-            return 0.0
-        return self._commanded_ns[-1] + self.latest_n * (time_s - self._times_s[-1])
-
-    def _state(self, time_s: float) -> tuple[float, float]:
-        index = bisect_right(self._times_s, time_s) - 1
-        if index < 0:
-            return 0.0, self._records[0].impulse_ns if self._records else 0.0
-        return self._after(self._records[index], time_s - self._times_s[index])
-
-    def _after(self, record: _Record, elapsed_s: float) -> tuple[float, float]:
-        (command_n, force_n, impulse_ns), lag_s = record, self._lag_s
-        remaining = math.exp(-elapsed_s / lag_s) if lag_s else 0.0
-        gap_n = force_n - command_n
-        impulse_ns += command_n * elapsed_s + gap_n * lag_s * (1 - remaining)
-        return command_n + gap_n * remaining, impulse_ns
+        force_n = self.drive.mean_force_n(start_s, end_s)
+        if self._brake_gain:
+            force_n += self._brake_gain * self.brake.mean_force_n(start_s, end_s)
+        return force_n

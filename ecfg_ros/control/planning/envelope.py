@@ -29,7 +29,7 @@ class Envelope(NamedTuple):
 
 def envelope_of(grid: Grid, situation: Situation, speeds_mps: Floats) -> Envelope:
     limits, model, comfort = grid.parameters.limits, grid.model, situation.comfort
-    low, high = limits.force_min / model.inertia_kg, limits.force_max / model.inertia_kg
+    low, high = (each / model.inertia_kg for each in situation.force_range_n)
     if comfort == _NO_COMFORT:
         return Envelope(low, high, grid.reach)
     speed_mps, push = situation.speed_mps, situation.command_n / model.inertia_kg

@@ -21,6 +21,7 @@ class Situation(NamedTuple):
     slope_rad: Any  # a number, or one for each step
     reference_mps: Floats  # at the start and after each step
     comfort: Comfort
+    force_range_n: tuple[float, float]
 
 
 class Grid:

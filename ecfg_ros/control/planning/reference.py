@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+import math
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,9 @@ from ..errors import InputError
 
 class Reference:
     """Speeds in m/s at increasing times in seconds; straight between them, and held outside."""
+
+    acceleration = jerk = math.inf  # in m/s² and m/s³; like `comfort.*`, for this reference alone
+    _range_mps = -math.inf, math.inf
 
     def __init__(self, times_s: ArrayLike, speeds_mps: ArrayLike) -> None:
         self._times_s = np.array(times_s, dtype=np.float64)
@@ -28,9 +33,15 @@ class Reference:
         self._speeds_mps = np.minimum(np.maximum(speeds, -1e4), 1e4)
 
     @classmethod
-    def constant(cls, speed_mps: float) -> Reference:
-        """One speed for all time."""
-        return cls([0.0], [speed_mps])
+    def constant(
+        cls, speed_mps: float, *, acceleration: float = math.inf, jerk: float = math.inf
+    ) -> Reference:
+        """One speed for all time, to be reached within these limits."""
+        if not (acceleration > 0 and jerk > 0):
+            raise InputError("the reference's acceleration and jerk must be positive")
+        made = cls([0.0], [speed_mps])
+        made.acceleration, made.jerk = acceleration, jerk
+        return made
 
     @classmethod
     def profile(cls, start_s: float, step_s: float, speeds_mps: Any) -> Reference:
@@ -44,4 +55,13 @@ class Reference:
 
     def at(self, times_s: Any) -> Any:
         """The speed at a time, or at each of an array of times."""
-        return np.interp(times_s, self._times_s, self._speeds_mps)
+        speeds_mps = np.interp(times_s, self._times_s, self._speeds_mps)
+        if self._range_mps is Reference._range_mps:
+            return speeds_mps
+        return np.minimum(np.maximum(speeds_mps, self._range_mps[0]), self._range_mps[1])
+
+
+def within(reference: Reference, low_mps: float, high_mps: float) -> Reference:
+    clipped = copy.copy(reference)
+    clipped._range_mps = low_mps, high_mps
+    return clipped

@@ -5,7 +5,8 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from ...solver import Result, Status
-from ..parameters import Parameters
+from ..actuation.reach import Reach
+from ..parameters import Comfort, Parameters
 from ..sensing.estimate import Estimate
 from .grid import Situation
 from .planner import Plan, Planner
@@ -25,6 +26,15 @@ class Tracked(NamedTuple):
     iterations: int = 0
     violation: float = 0.0
     failure: str = ""
+    will_brake: bool = False
+
+
+class Goal(NamedTuple):
+    """What a plan is asked for."""
+
+    reference: Reference
+    now_mps: float
+    comfort: Comfort
 
 
 class Tracker:
@@ -45,21 +55,24 @@ class Tracker:
     def forget(self) -> None:
         self.plan, self._multipliers = None, None
 
-    def is_asked_to_stand(self, time_s: float, reference: Reference) -> bool:
+    def imminent_mps(self, time_s: float, reference: Reference) -> float:
+        """The fastest that is asked for between now and just after a command can act, or 0."""
         actuator = self._parameters.actuator
         lead_s = time_s + actuator.delay + actuator.time_constant
         speeds = reference.at((time_s, lead_s, lead_s + _RELEASE_S / 2, lead_s + _RELEASE_S))
-        return bool(max(map(abs, speeds.tolist())) < _ZERO_REFERENCE_MPS)
+        fastest_mps: float = max(speeds.tolist(), key=abs)
+        return fastest_mps if abs(fastest_mps) >= _ZERO_REFERENCE_MPS else 0.0
 
     def track(
         self,
         time_s: float,
-        reference: Reference,
+        goal: Goal,
         estimate: Estimate,
+        reach: Reach,
         latest_n: float,
         time_limit_s: float | None,
     ) -> Tracked:
-        situation = self._situation(time_s, reference, estimate, latest_n)
+        situation = self._situation(time_s, goal, estimate, reach, latest_n)
         try:
             report = self._replan(time_s, situation, time_limit_s)
         except Exception as error:  # whatever the solver does, this cycle needs a command
@@ -72,23 +85,29 @@ class Tracker:
         if self.plan is None:
             return report
         force_n = self._planner.command_n(self.plan, time_s, situation.command_n)
-        return Tracked(True, force_n, *report[2:])
+        will_brake = self._will_brake(self.plan, reach)
+        return report._replace(has_plan=True, force_n=force_n, will_brake=will_brake)
+
+    def _will_brake(self, plan: Plan, reach: Reach) -> bool:
+        """A slow brake must be told before the drive has finished."""
+        extra_s = self._parameters.actuator.brake_extra_delay
+        if not reach.heading or extra_s <= 0:
+            return False
+        step = min(int(extra_s / self._parameters.horizon.dt), len(plan.force_n) - 1)
+        return bool(reach.braking_n(plan.force_n[step]))
 
     def _situation(
-        self, time_s: float, reference: Reference, estimate: Estimate, latest_n: float
+        self, time_s: float, goal: Goal, estimate: Estimate, reach: Reach, latest_n: float
     ) -> Situation:
-        parameters, offsets_s = self._parameters, self._planner.offsets_s
-        limits, delay_s = parameters.limits, parameters.actuator.delay
-        speed_mps = estimate.speed_ahead_mps
-        reference_mps = reference.at(time_s + delay_s + offsets_s)
         return Situation(
-            speed_mps,
-            min(max(latest_n, limits.force_min), limits.force_max),
+            estimate.speed_ahead_mps,
+            reach.effect_n(reach.clipped_n(latest_n)),
             estimate.acting_n,
             estimate.disturbance,
             estimate.slope_rad,
-            reference_mps,
-            parameters.comfort,
+            goal.reference.at(time_s + estimate.delay_s + self._planner.offsets_s),
+            goal.comfort,
+            (reach.effect_n(reach.low_n), reach.effect_n(reach.high_n)),
         )
 
     def _replan(self, time_s: float, situation: Situation, time_limit_s: float | None) -> Tracked:

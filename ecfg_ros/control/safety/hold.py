@@ -7,10 +7,9 @@ from ..parameters import Parameters
 from ..sensing.estimate import Demand, Estimate
 from .modes import Rest
 from .standstill import Standstill
-from .stopping import ramp_down, target_mps
+from .stopping import has_stopped_blindly, ramp_down
 
 _ROLLING_AWAY = 5.0  # times `hold.speed`
-_BLIND_ARRIVAL_MPS = 0.02  # the stop tapers, and would never quite arrive
 
 
 class Hold:
@@ -31,7 +30,7 @@ class Hold:
             standstill.update(sample.time_s, sample.speed_mps, standing_mps)
         speed_mps = abs(estimate.speed_mps)
         if estimate.is_blind:
-            has_arrived = speed_mps <= abs(target_mps(parameters, estimate)) + _BLIND_ARRIVAL_MPS
+            has_arrived = has_stopped_blindly(parameters, estimate)
             return Rest(has_arrived, has_arrived, is_rolling_away=False)
         return Rest(
             speed_mps <= standing_mps,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from ..actuation.reach import Reach
 from ..parameters import Parameters
 from ..sensing.estimate import Estimate
 
@@ -11,7 +12,12 @@ MAX_PUSH = 1e3  # m/s²; keeps the force finite where the limits are infinite
 
 
 def limited_n(
-    parameters: Parameters, force_n: float, estimate: Estimate, latest_n: float, elapsed_s: float
+    parameters: Parameters,
+    force_n: float,
+    estimate: Estimate,
+    reach: Reach,
+    latest_n: float,
+    elapsed_s: float,
 ) -> float:
     """`latest_n` was commanded `elapsed_s` ago. Later limits win over earlier ones."""
     limits, largest_n = parameters.limits, MAX_PUSH * parameters.vehicle.inertia_kg
@@ -20,7 +26,8 @@ def limited_n(
         force_n = latest_n  # if the reading lies, fighting it harder is the runaway
     if force_n * estimate.speed_mps > limits.power_max:
         force_n = limits.power_max / estimate.speed_mps
+    force_n = reach.clipped_n(force_n)
     if limits.force_rate < math.inf:
-        reach_n = limits.force_rate * min(elapsed_s, 1 / parameters.control_rate)
-        force_n = min(max(force_n, latest_n - reach_n), latest_n + reach_n)
+        step_n = limits.force_rate * min(elapsed_s, 1 / parameters.control_rate)
+        force_n = min(max(force_n, latest_n - step_n), latest_n + step_n)
     return min(max(force_n, limits.force_min), limits.force_max)

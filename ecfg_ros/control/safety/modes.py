@@ -6,6 +6,8 @@ from collections.abc import Callable, Collection
 from enum import Enum
 from typing import NamedTuple
 
+from ..actuation.drivetrain import Intent
+
 
 class State(str, Enum):
     """Each compares equal to its value, such as `"tracking"`."""
@@ -42,7 +44,7 @@ class Facts(NamedTuple):
 
 
 _ANY = tuple(State)
-_PASSIVE = State.WAITING, State.NOT_ENGAGED
+PASSIVE = State.WAITING, State.NOT_ENGAGED
 _DRIVING = State.TRACKING, State.STOPPING
 
 # From, to, when. The first row that applies decides.
@@ -50,7 +52,7 @@ _DRIVING = State.TRACKING, State.STOPPING
 TRANSITIONS: tuple[tuple[Collection[State], State, Callable[[Facts], bool]], ...] = (
     (_ANY,             State.NOT_ENGAGED, lambda now: not now.is_engaged),
     (_ANY,             State.WAITING,     lambda now: not now.has_odometry),
-    (_PASSIVE,         State.HOLDING,     lambda now: now.must_stand and now.rest.is_slow),
+    (PASSIVE,          State.HOLDING,     lambda now: now.must_stand and now.rest.is_slow),
     (_DRIVING,         State.HOLDING,     lambda now: now.must_stand and now.rest.has_settled),
     ((State.HOLDING,), State.HOLDING,     lambda now: now.must_stand and not now.rest.is_rolling_away),  # noqa: E501
     (_ANY,             State.WAITING,     lambda now: not now.has_reference),
@@ -62,3 +64,14 @@ TRANSITIONS: tuple[tuple[Collection[State], State, Callable[[Facts], bool]], ...
 
 def next_mode(mode: State, facts: Facts) -> State:
     return next(to for origins, to, applies in TRANSITIONS if mode in origins and applies(facts))
+
+
+def intent_of(mode: State, facts: Facts, is_blind: bool, is_feedback: bool) -> Intent:
+    """What the pedals do."""
+    if mode in PASSIVE:
+        return Intent.RELEASE
+    if mode is State.HOLDING:  # feedback means that it creeps
+        return Intent.HOLD_FULLY if is_feedback or is_blind else Intent.HOLD
+    if is_blind:
+        return Intent.BRAKE
+    return Intent.HOLD if facts.must_stand and facts.rest.is_slow else Intent.FOLLOW

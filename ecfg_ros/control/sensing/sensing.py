@@ -7,12 +7,12 @@ import math
 from ..actuation.history import CommandHistory
 from ..model import VehicleModel
 from ..parameters import Parameters
-from .distrust import Distrust
 from .estimate import Demand, Estimate
 from .estimator import Estimator
-from .monitor import Monitor
+from .monitoring.distrust import Distrust
+from .monitoring.monitor import Monitor
+from .monitoring.texture import Texture
 from .odometry import CLOCK_SKEW_S, Measurement
-from .texture import Texture
 
 # Commands older than both of these no longer say what moves the vehicle.
 _STALE_COMMAND_S, _STALE_COMMAND_CYCLES = 0.5, 3
@@ -63,7 +63,9 @@ class Sensing:
         is_engaged: bool,
         reference_mps: float,
         last: Demand,
+        heading: float,
     ) -> Estimate:
+        """A friction brake pushes against `heading`, which is 0 without one."""
         estimator = self._estimator
         if last.is_new_balance:
             estimator.assume(last.disturbance)
@@ -81,19 +83,28 @@ class Sensing:
             estimator.dead_reckon(time_s)
         if not was_blind:
             self._last_seen_mps = estimator.speed_mps
+        delay_s = self._commands.delay_s(last.will_brake)
+        speed_mps, ahead_mps = estimator.speed_mps, self._speed_ahead_mps(time_s, delay_s)
+        overrun_mps = 0.0
+        if self._is_blind and heading:  # the model's force pushes on through zero; a brake does not
+            backwards_mps = max(-heading * self._last_seen_mps, 0.0)
+            overrun_mps = max(-heading * speed_mps - 2 * backwards_mps, 0.0)
+            speed_mps, ahead_mps = (heading * max(heading * v, 0.0) for v in (speed_mps, ahead_mps))
         warning = "the vehicle is blocked" if estimator.is_blocked else ""
         return Estimate(
             True,
             age_s,
             () if distrust else taken,
-            estimator.speed_mps,
-            self._speed_ahead_mps(time_s),
-            self._commands.lagged_force_n(time_s),
+            speed_mps,
+            ahead_mps,
+            self._commands.force_ahead_n(time_s, delay_s),
+            delay_s,
             estimator.slope_rad,
             estimator.disturbance,
             estimator.recent_disturbance,
             self._is_blind,
             self._last_seen_mps,
+            overrun_mps,
             distrust.suspicion if distrust else "",
             self._monitor.doubted_direction if self._monitor else 0.0,
             distrust.may_be_standing(time_s) if distrust else False,
@@ -113,9 +124,10 @@ class Sensing:
         else:
             self._texture.update(max(sample.time_s - self._latest.time_s, 0.0), sample.speed_mps)
         self._latest = sample
+        may_overshoot = estimator.speed_mps and not self._parameters.actuator.has_friction_brake
         if not self._distrust:
             self._watch(sample, is_driven, wanted_mps)
-        elif estimator.speed_mps and self._distrust.shows_overshoot(self._texture):
+        elif may_overshoot and self._distrust.shows_overshoot(self._texture):
             estimator.restart_at(sample._replace(speed_mps=0.0), estimator.disturbance)
         return True
 
@@ -133,8 +145,8 @@ class Sensing:
                 reckoned = sample._replace(speed_mps=verdict.speed_mps)
                 self._estimator.restart_at(reckoned, verdict.disturbance)
 
-    def _speed_ahead_mps(self, time_s: float) -> float:
-        estimator, delay_s = self._estimator, self._commands.delay_s
+    def _speed_ahead_mps(self, time_s: float, delay_s: float) -> float:
+        estimator = self._estimator
         is_late = time_s - estimator.time_s > CLOCK_SKEW_S
         if not (self._parameters.estimator.enabled or delay_s or is_late):
             return estimator.speed_mps  # as measured, like the paper's controller

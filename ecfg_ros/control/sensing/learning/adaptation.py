@@ -19,6 +19,7 @@ _TIGHT_JERK, _TIGHT_ACCELERATION, _TIGHT_DRIFT = 1 / 12, 1 / 2, 0.55
 # The standard deviations at which tightening begins, and at which it is complete.
 _TIMING_SIGMAS_S, _GAIN_SIGMAS = (0.08, 0.03), (0.2, 0.08)
 _USABLE_GAIN_SIGMAS = 0.35, 0.15  # likewise for leaving the declared mass
+_USABLE_BRAKE_SIGMAS_S = 0.25, 0.1  # and for giving the brake a delay of its own
 _SHORTEST_LAG_S = 0.005
 _SIGMAS_OF_A_BLIND_STOP, _LARGEST_BLIND_DOUBT = 2.0, 0.15
 
@@ -33,13 +34,16 @@ class Learnt:
     mass_sigma_kg: float = math.nan
     timing_sigma_s: float = math.nan  # of delay plus lag
     confidence: float = 0.0  # from 0 for the declared weights to 1 for the tight ones
+    brake: tuple[float, ...] = ()  # of a friction brake: its extra delay in s, and its gain
 
     def as_parameters(self) -> dict[str, float]:
         """For `Parameters.updated`, or a parameter file."""
+        brake_names = "actuator.brake_extra_delay", "actuator.brake_gain"
         return {
             "vehicle.mass": self.mass_kg,
             "actuator.delay": self.delay_s,
             "actuator.time_constant": self.time_constant_s,
+            **dict(zip(brake_names, self.brake, strict=False)),
         }
 
 
@@ -48,10 +52,12 @@ class _Setting(NamedTuple):
     delay_s: float
     lag_s: float
     confidence: float
+    brake_extra_delay_s: float
+    log_brake_gain: float
 
 
-_RATES_PER_S = _Setting(1.5, 1.0, 1.0, 2.0)
-_WORTH_A_CHANGE = _Setting(0.004, 0.004, 0.008, 0.05)
+_RATES_PER_S = _Setting(1.5, 1.0, 1.0, 2.0, 1.0, 1.5)
+_WORTH_A_CHANGE = _Setting(0.004, 0.004, 0.008, 0.05, 0.008, 0.008)
 
 
 class Adaptation:
@@ -63,15 +69,15 @@ class Adaptation:
     def _restart(self, declared: Parameters) -> None:
         self._declared = self.parameters = declared
         self._learner, self._setting = Learner(declared), _declared_setting(declared)
-        self._reached = self._learner.summary
-        self._report(self._setting, self._reached)
+        self._reached = self._learner.summaries
+        self._report(self._setting)
 
     def configure(self, declared: Parameters) -> None:
         if _prior_of(declared) != _prior_of(self._declared):
             self._restart(declared)
-        elif self._learner.belief.is_informed:
+        elif self._learner.is_informed:
             self._declared = declared
-            self._use(self._setting, self._learner.summary)
+            self._use(self._setting)
         else:
             self._declared = self.parameters = declared
 
@@ -80,33 +86,38 @@ class Adaptation:
         if not (declared.learning.enabled and declared.estimator.enabled):
             return
         learner.watch(declared, estimate, last, history)
-        found = learner.summary
-        if found is self._reached or estimate.is_blind:  # dead reckoning needs one model
+        if learner.summaries is self._reached or estimate.is_blind:  # reckoning needs one model
             return
-        aim = _aim(found) if learner.belief.is_informed else _declared_setting(declared)
+        aim = _aim(declared, learner)
         if all(abs(a - b) < least for a, b, least in zip(aim, now, _WORTH_A_CHANGE, strict=True)):
-            self._reached = found
-            self._report(now, found)
+            self._reached = learner.summaries
+            self._report(now)
             return
         steps = (rate / declared.control_rate for rate in _RATES_PER_S)
         moved = (
             min(max(a, b - step), b + step) for a, b, step in zip(aim, now, steps, strict=True)
         )
-        self._use(_Setting(*moved), found)
+        self._use(_Setting(*moved))
 
-    def _use(self, setting: _Setting, found: Summary) -> None:
+    def _use(self, setting: _Setting) -> None:
         self._setting, declared, replace = setting, self._declared, dataclasses.replace
-        vehicle, weights = declared.vehicle, declared.weights
+        vehicle, weights, found = declared.vehicle, declared.weights, self._learner.summaries[0]
         mass_kg = vehicle.inertia_kg * math.exp(-setting.log_gain) - vehicle.rotating_mass
         lag_s = setting.lag_s if setting.lag_s >= _SHORTEST_LAG_S else 0.0
         drift = declared.estimator.disturbance_drift * _TIGHT_DRIFT**setting.confidence
         # Mass, less its uncertainty, gives the impulse of a stop that ends this much earlier.
         doubt = _SIGMAS_OF_A_BLIND_STOP * found.gain_sigma / found.gain
-        doubt = min(doubt, _LARGEST_BLIND_DOUBT) * self._learner.belief.is_informed
+        doubt = min(doubt, _LARGEST_BLIND_DOUBT) * self._learner.beliefs[0].is_informed
         self.parameters = replace(
             declared,
             vehicle=replace(vehicle, mass=max(mass_kg, vehicle.mass / MAX_GAIN)),
-            actuator=replace(declared.actuator, delay=setting.delay_s, time_constant=lag_s),
+            actuator=replace(
+                declared.actuator,
+                delay=setting.delay_s,
+                time_constant=lag_s,
+                brake_extra_delay=setting.brake_extra_delay_s,
+                brake_gain=math.exp(setting.log_brake_gain),
+            ),
             weights=replace(
                 weights,
                 jerk=weights.jerk * _TIGHT_JERK**setting.confidence,
@@ -115,16 +126,16 @@ class Adaptation:
             estimator=replace(declared.estimator, disturbance_drift=drift),
             stop=replace(declared.stop, blind_margin=math.hypot(declared.stop.blind_margin, doubt)),
         )
-        self._report(setting, found)
+        self._report(setting)
 
-    def _report(self, setting: _Setting, found: Summary) -> None:
+    def _report(self, setting: _Setting) -> None:
         vehicle, actuator = self.parameters.vehicle, self.parameters.actuator
-        values = vehicle.mass, actuator.delay, actuator.time_constant
-        if self._learner.belief.is_informed:
+        found, sigmas = self._learner.summaries[0], (math.nan, math.nan)
+        if self._learner.beliefs[0].is_informed:
             sigmas = vehicle.inertia_kg * found.gain_sigma / found.gain, found.timing_sigma_s
-            self.learnt = Learnt(*values, *sigmas, setting.confidence)
-        else:
-            self.learnt = Learnt(*values)
+        brake = (actuator.brake_extra_delay, actuator.brake_gain) * actuator.has_friction_brake
+        values = vehicle.mass, actuator.delay, actuator.time_constant
+        self.learnt = Learnt(*values, *sigmas, setting.confidence, brake)
 
 
 def _prior_of(declared: Parameters) -> object:
@@ -133,17 +144,40 @@ def _prior_of(declared: Parameters) -> object:
 
 
 def _declared_setting(declared: Parameters) -> _Setting:
-    return _Setting(0.0, declared.actuator.delay, declared.actuator.time_constant, 0.0)
+    actuator = declared.actuator
+    brake = actuator.brake_extra_delay, math.log(actuator.brake_gain)
+    return _Setting(0.0, actuator.delay, actuator.time_constant, 0.0, *brake)
 
 
-def _aim(found: Summary) -> _Setting:
+def _aim(declared: Parameters, learner: Learner) -> _Setting:
+    aim, (drive, *brakes) = _declared_setting(declared), learner.summaries
+    if learner.beliefs[0].is_informed:
+        log_gain, usable = _log_gain(drive)
+        aim = _Setting(log_gain * usable, drive.delay_s, drive.lag_s, _confidence(drive), *aim[4:])
+    for brake in brakes:  # until it is known, it differs from the drive as declared
+        log_gain, usable = _log_gain(brake)
+        extra_s = brake.delay_s + brake.lag_s - aim.delay_s - aim.lag_s - aim.brake_extra_delay_s
+        extra_s *= _progress(brake.timing_sigma_s, *_USABLE_BRAKE_SIGMAS_S)
+        is_informed = learner.beliefs[1].is_informed
+        aim = aim._replace(
+            confidence=min(aim.confidence, _confidence(brake)),
+            brake_extra_delay_s=aim.brake_extra_delay_s + extra_s * is_informed,
+            log_brake_gain=aim.log_brake_gain + (log_gain - aim.log_gain) * usable,
+        )
+    return aim
+
+
+def _log_gain(found: Summary) -> tuple[float, float]:
+    """Within its bounds, and the share of it that may be used."""
     gain = min(max(found.gain, 1 / MAX_GAIN), MAX_GAIN)
-    confidence = min(
+    return math.log(gain), _progress(found.gain_sigma / gain, *_USABLE_GAIN_SIGMAS)
+
+
+def _confidence(found: Summary) -> float:
+    return min(
         _progress(found.timing_sigma_s, *_TIMING_SIGMAS_S),
-        _progress(found.gain_sigma / gain, *_GAIN_SIGMAS),
+        _progress(found.gain_sigma / max(found.gain, 1 / MAX_GAIN), *_GAIN_SIGMAS),
     )
-    log_gain = math.log(gain) * _progress(found.gain_sigma / gain, *_USABLE_GAIN_SIGMAS)
-    return _Setting(log_gain, found.delay_s, found.lag_s, confidence)
 
 
 def _progress(sigma: float, first: float, last: float) -> float:

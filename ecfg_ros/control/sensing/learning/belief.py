@@ -55,8 +55,7 @@ class Belief(NamedTuple):
         return cls(timings, log_weights, ones, ones / _FIRST_GAIN_SIGMA**2, 0 * _ROUGHNESS)
 
     def summary(self) -> Summary:
-        weights = np.exp(self.log_weights - self.log_weights.max())
-        weights /= weights.sum()
+        weights = self._weights()
         gain = float(np.vdot(weights, self.gains))
         gain_variance = np.vdot(weights, (self.gains - gain) ** 2 + 1 / self.precisions)
         shares, delays_s, lags_s = weights.sum(axis=0), self.timings.delay_s, self.timings.lag_s
@@ -64,6 +63,18 @@ class Belief(NamedTuple):
         timing_variance = shares.dot((delays_s + lags_s - delay_s - lag_s) ** 2)
         timing_variance += DELAY_STEP_S**2 / 12
         return Summary(gain, math.sqrt(gain_variance), delay_s, lag_s, math.sqrt(timing_variance))
+
+    def expected_bends(self, evidence: Evidence) -> tuple[Floats, Floats]:
+        """The mean and the variance of what this actuator does to each bend of the speed."""
+        weights, impulse = self._weights(), evidence.impulse_bends
+        mean = (weights * self.gains).sum(axis=0) @ impulse
+        square = (weights * (self.gains**2 + 1 / self.precisions)).sum(axis=0) @ impulse**2
+        return mean, np.maximum(square - mean**2, 0.0)
+
+    def _weights(self) -> Floats:
+        weights: Floats = np.exp(self.log_weights - self.log_weights.max())
+        weights /= weights.sum()
+        return weights
 
     def after_a_stop(self) -> Belief:
         """The load may have changed."""

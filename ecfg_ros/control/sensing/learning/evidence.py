@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....solver.arrays import Floats
-from ...actuation.history import CommandHistory
+from ...actuation.channel import Channel
 from ...model import VehicleModel
 from .timings import Timings
 
@@ -39,19 +39,23 @@ class Evidence(NamedTuple):
 
     speed_bends: Floats
     impulse_bends: Floats  # per declared kilogram; a row for each pair of delay and lag
-    noise_variance: float
+    noise_variance: float | Floats
     road_variances: Floats  # of each bend, where the disturbance wanders by 1 m/s²/√s
     was_asked: bool  # the reference bends too, so the road is not the only cause
 
 
+class Source(NamedTuple):
+    """An actuator that is being learnt."""
+
+    commands: Channel
+    timings: Timings
+    declared_gain: float
+
+
 def weigh(
-    samples: Sequence[Sample],
-    history: CommandHistory,
-    model: VehicleModel,
-    timings: Timings,
-    size: float,
-) -> Evidence | None:
-    """None unless the motion informs."""
+    samples: Sequence[Sample], sources: Sequence[Source], model: VehicleModel, size: float
+) -> list[Evidence]:
+    """For each source as if it were alone, the drive first. Nothing unless the motion informs."""
     times_s, speeds_mps, slopes_rad, wanted_mps = np.array(samples).T
     count, length_s = len(samples), times_s[-1] - times_s[0]
     degrees = np.arange(2 + min(count // _SAMPLES_PER_BEND, _MAX_BENDS))
@@ -70,17 +74,22 @@ def weigh(
         or np.abs(wanted_mps - speeds_mps).max() > size * _CHASING_MPS
         or (bends**2 - noise_variance).dot(rates**2) / count > _SWINGING**2
     ):
-        return None
+        return []
 
     # Drag is a force, and goes with the commands. Gravity and rolling act on any mass alike.
     data, steps_s = model.coefficients(speeds_mps, slopes_rad), np.diff(times_s)
     losses = np.array([data["load"], (data["drag"] * speeds_mps + data["linear"]) * speeds_mps])
     load, drag = (steps_s * (losses[:, 1:] + losses[:, :-1]) / 2).cumsum(axis=1) @ shapes[1:]
-    impulses = history.commanded_impulses_ns(times_s - timings.ages_s[:, None]) @ shapes
-    return Evidence(
-        bends + load,
-        timings.responses @ (impulses / model.inertia_kg) - drag,
-        noise_variance + (_MODEL_ERROR * bend_mps) ** 2,
-        count / length_s / rates**4,
-        was_asked,
-    )
+    impulse_bends = [
+        timings.responses
+        @ (commands.commanded_impulses_ns(times_s - timings.ages_s[:, None]) @ shapes)
+        * (gain / model.inertia_kg)
+        for commands, timings, gain in sources
+    ]
+    impulse_bends[0] -= drag
+    noise_variance += (_MODEL_ERROR * bend_mps) ** 2
+    road_variances = count / length_s / rates**4
+    return [
+        Evidence(bends + load, each, noise_variance, road_variances, was_asked)
+        for each in impulse_bends
+    ]

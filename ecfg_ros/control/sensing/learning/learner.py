@@ -10,7 +10,7 @@ from ...model import VehicleModel
 from ...parameters import Parameters
 from ..estimate import Demand, Estimate
 from .belief import Belief
-from .evidence import Sample, weigh
+from .evidence import Evidence, Sample, Source, weigh
 from .timings import timings_around
 
 _SHORTEST_WINDOW_S, _FEWEST_SAMPLES = 0.9, 12
@@ -19,19 +19,24 @@ _LONGEST_GAP_S = 0.3  # in the odometry; the bends need samples all along
 _HAND_OVER_S = 0.5  # a driver's force fades for about this long
 _MOVING = 2.0  # times `hold.speed`; below it friction sticks and sensors go dead
 _LOADING_S = 2.0  # the shortest stop at which the load may change
-_FLAT_OUT = 0.9  # of a limit, where the real actuator may give less than it is told
 _UNDO_S = 20.0  # longer than any lie takes to show
 _SURE_GAIN, _SURE_TIMING_S = 0.1, 0.03  # standard deviations; the gain's is a share of it
+_LEAST_SHARE = 0.4  # of the speed's bends that an actuator must make, to be learnt from them
+_OTHER_DOUBT = 3.0  # times the other actuator's variance, since its errors recur in every window
 
 
 class Learner:
+    """It has a belief and a summary for the drive, and then for a friction brake."""
+
     def __init__(self, declared: Parameters) -> None:
         self._model = VehicleModel(declared)
-        timings = timings_around(declared.actuator.delay, declared.actuator.time_constant)
-        self._adopt(Belief.prior(timings))
-        self._earlier: deque[tuple[float, Belief]] = deque()  # each with the time that it ended
+        actuator = declared.actuator
+        delays_s = (actuator.delay, actuator.brake_delay_s)[: 1 + actuator.has_friction_brake]
+        self._declared_gains = 1.0, actuator.brake_gain
+        self._adopt([Belief.prior(timings_around(d, actuator.time_constant)) for d in delays_s])
+        self._earlier: deque[tuple[float, list[Belief]]] = deque()  # with the time that they ended
         self._window: deque[Sample] = deque()
-        self._looked_s = self._flat_out_s = self._driver_s = self._moved_s = -math.inf
+        self._looked_s = self._driver_s = self._moved_s = -math.inf
 
     def watch(
         self, parameters: Parameters, estimate: Estimate, last: Demand, history: CommandHistory
@@ -43,11 +48,6 @@ class Learner:
             if not estimate.is_engaged:
                 self._driver_s = history.latest_time_s
             return
-        limits, force_n = parameters.limits, history.latest_n
-        if force_n * estimate.speed_mps > _FLAT_OUT * limits.power_max or not (
-            _FLAT_OUT * limits.force_min < force_n < _FLAT_OUT * limits.force_max
-        ):
-            self._flat_out_s = history.latest_time_s
         for time_s, speed_mps, slope_rad, _ in estimate.believed:
             self._add(parameters, Sample(time_s, speed_mps, slope_rad, last.wanted_mps))
         hop_s = _UNSURE_HOP_S if self._is_unsure else _HOP_S
@@ -63,8 +63,8 @@ class Learner:
             window.clear()
             return
         if is_moving:
-            if time_s > self._moved_s + _LOADING_S and self.belief.is_informed:
-                self._adopt(self.belief.after_a_stop())
+            if time_s > self._moved_s + _LOADING_S and self.is_informed:
+                self._adopt([each.after_a_stop() for each in self.beliefs])
             self._moved_s = time_s
         if window and not 0 <= time_s - window[-1].time_s <= _LONGEST_GAP_S:
             window.clear()
@@ -78,16 +78,42 @@ class Learner:
         if end_s - start_s < _SHORTEST_WINDOW_S or len(self._window) < _FEWEST_SAMPLES:
             return
         new_s, self._looked_s = end_s - max(self._looked_s, start_s), end_s
-        found, belief = self.summary, self.belief
-        was_flat_out = self._flat_out_s > start_s - found.delay_s - found.lag_s
-        evidence = weigh(self._window, history, self._model, belief.timings, parameters.size)
-        if evidence:
-            self._earlier.append((end_s, belief))
-            while self._earlier[0][0] < end_s - _UNDO_S:
-                self._earlier.popleft()
-            self._adopt(belief.updated(evidence, new_s, new_s / (end_s - start_s), was_flat_out))
+        slowest_s = max(each.delay_s + each.lag_s for each in self.summaries)
+        was_flat_out, beliefs = history.flat_out_s > start_s - slowest_s, self.beliefs
+        parts = zip((history.drive, history.brake), beliefs, self._declared_gains, strict=False)
+        sources = [Source(commands, belief.timings, gain) for commands, belief, gain in parts]
+        evidence = weigh(self._window, sources, self._model, parameters.size)
+        if not evidence:
+            return
+        self._earlier.append((end_s, beliefs))
+        while self._earlier[0][0] < end_s - _UNDO_S:
+            self._earlier.popleft()
+        share = new_s / (end_s - start_s)
+        self._adopt(
+            [
+                belief.updated(own, new_s, share, was_flat_out) if own else belief
+                for belief, own in zip(beliefs, _apportion(beliefs, evidence), strict=True)
+            ]
+        )
 
-    def _adopt(self, belief: Belief) -> None:
-        self.belief, self.summary = belief, belief.summary()
-        gain, gain_sigma, _, _, timing_sigma_s = self.summary
+    def _adopt(self, beliefs: list[Belief]) -> None:
+        self.beliefs, self.summaries = beliefs, [each.summary() for each in beliefs]
+        self.is_informed = any(each.is_informed for each in beliefs)
+        gain, gain_sigma, _, _, timing_sigma_s = self.summaries[0]
         self._is_unsure = gain_sigma > _SURE_GAIN * gain or timing_sigma_s > _SURE_TIMING_S
+
+
+def _apportion(beliefs: list[Belief], evidence: list[Evidence]) -> list[Evidence | None]:
+    """Each actuator answers for the bends that the other is not expected to make."""
+    if len(beliefs) == 1:
+        return [*evidence]
+    expected = [belief.expected_bends(each) for belief, each in zip(beliefs, evidence, strict=True)]
+    return [
+        each._replace(
+            speed_bends=each.speed_bends - other,
+            noise_variance=each.noise_variance + _OTHER_DOUBT * doubt,
+        )
+        if own.dot(own) > _LEAST_SHARE**2 * each.speed_bends.dot(each.speed_bends)
+        else None
+        for each, (own, _), (other, doubt) in zip(evidence, expected, expected[::-1], strict=True)
+    ]

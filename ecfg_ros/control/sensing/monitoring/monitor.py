@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from ..actuation.history import CommandHistory
-from ..model import VehicleModel
-from ..parameters import Parameters
+from ...actuation.history import CommandHistory
+from ...model import VehicleModel
+from ...parameters import Parameters
+from ..odometry import Measurement
 from .excuses import LONGEST_UNKNOWN_DELAY_S, Allowance, Silence
-from .odometry import Measurement
 from .texture import Texture
 from .trail import Mark, Trail
 
@@ -25,7 +25,6 @@ _SHORTEST_FREEZE_S = 0.3  # a driver may repeat a reading over a few lost frames
 _SHORTEST_DEAFNESS_S = 1.8  # outlasts an unknown delay and a gear shift together
 _TREND_S = 1.0  # the shortest time that gives an acceleration through noise
 _LEAST_ANSWER = 0.15  # of the speed that is missing; less is no answer
-_FLAT_OUT = 0.9  # of a limit
 
 _STALL = "a stall: the wheels are blocked, the actuator is dead or the odometry is stuck at 0"
 _AT_ZERO = "it fell to 0, as from a dead encoder or a twist in the map frame"
@@ -97,14 +96,12 @@ class Monitor:
         history: CommandHistory,
         sample: Measurement,
     ) -> Mark:
-        before, limits = self._trail.latest, parameters.limits
+        before, actuator = self._trail.latest, parameters.actuator
         time_s, speed_mps, slope_rad, _ = sample
-        force_n = history.mean_force_n(before.time_s, time_s)
-        push = force_n / model.inertia_kg
+        push = history.mean_force_n(before.time_s, time_s) / model.inertia_kg
         gain_mps = (time_s - before.time_s) * (push - model.resistance(speed_mps, slope_rad))
         unexplained_mps = before.unexplained_mps + speed_mps - before.speed_mps - gain_mps
-        is_within = _FLAT_OUT * limits.force_min < force_n < _FLAT_OUT * limits.force_max
-        is_flat_out = not is_within or force_n * speed_mps > _FLAT_OUT * limits.power_max
+        is_flat_out = history.flat_out_s >= before.time_s - actuator.delay
         return Mark(time_s, speed_mps, slope_rad, push, is_flat_out, unexplained_mps)
 
     @staticmethod

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model import VehicleModel
+from ...model import VehicleModel
 
 _LENGTH_S = 20.0  # longer than any lie takes to show
 _BASELINE_S, _SHORTEST_BASELINE_S = 2.0, 0.8  # over which a disturbance is averaged

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
+from ..odometry import Measurement
 from .monitor import Verdict
-from .odometry import Measurement
 from .texture import Texture
 
 _PROBING_S = 1.5  # long enough for a gentle push to show through the actuator's delay

@@ -1,0 +1,1 @@
+"""Notices odometry that does not answer the force."""
