@@ -14,6 +14,8 @@ ARGUMENTS = {
     "fault": ("", "A fault for the simulator to inject, such as frozen or zero"),
     "fault_time": ("", "When it begins, in seconds from the simulator's start"),
     "latency": ("", "Seconds by which the odometry is late"),
+    "physics": ("", "simple (the default), or mujoco for a car with tyres that slip"),
+    "grip": ("", "The tyres' friction with mujoco; 1 is dry and 0.25 is snow"),
 }
 
 
@@ -22,6 +24,7 @@ def actions(values: dict[str, str]) -> list[Action]:
         "use_sim_time": False,
         "publish_clock": flag(values, "use_sim_time"),
         **{name: values[name] for name in ("real_time_factor", "fault", "fault_time", "latency")},
+        **{name: values[name] for name in ("physics", "grip")},
     }
     player = {name: values[name] for name in ("cycle", "speed_column", "speed_unit")}
     overrides = {"controller": {}, "simulator": simulator, "reference": player}

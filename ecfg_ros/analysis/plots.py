@@ -12,7 +12,7 @@ import numpy as np
 from ..control import State
 from ..control.parameters import Limits
 from ..files.errors import require
-from ..simulation.drive import Drive, Learning
+from ..simulation.drive import Drive, Learning, Pedals
 from ..simulation.vehicle import Physics
 from .identification.fit import Fit
 from .identification.recording import Recording
@@ -67,10 +67,13 @@ def plot_drive(
     learning = drive.learning
     if learning and np.isnan(learning.mass_sigma_kg).all():
         learning = None
-    figure, panels = _stacked_axes(3, 1.3, 2.5, *((1.5, 1.5) if learning else ()))
+    further = [1.5] * (bool(drive.pedals) + 2 * bool(learning))
+    figure, panels = _stacked_axes(3, 1.3, 2.5, *further)
     speed, error, force = panels[:3]
     time_s = drive.time_s
     plot_line(speed, time_s, drive.speed_mps, label=speed_label)
+    if drive.wheel_speed_mps is not None:
+        plot_line(speed, time_s, drive.wheel_speed_mps, label="driven wheels", zorder=1.9)
     plot_line(speed, time_s, drive.reference_mps, "k--", label="reference")
     if (np.abs(drive.reference_mps) > 0.8 * limits.speed_max).any():
         speed.axhline(limits.speed_max, color="tab:red", linestyle=":", label="limit")
@@ -80,26 +83,41 @@ def plot_drive(
         plot_line(force, time_s, drive.disturbance_n, label="disturbance")
     _draw_force_limits(force, drive, limits)
     for state, colour in _SHADES.items():
-        edges = np.flatnonzero(np.diff(drive.state == state.value, prepend=False, append=False))
-        begin_s, end_s = time_s[np.minimum(edges, len(time_s) - 1)].reshape(-1, 2).T
-        for axes in (speed, error, force) if len(edges) else ():
-            axes.broken_barh(
-                np.column_stack([begin_s, end_s - begin_s]),
-                (0, 1),
-                transform=axes.get_xaxis_transform(),
-                facecolor=colour,
-                alpha=0.18,
-                label=state.value.replace("_", " ") if axes is speed else None,
-            )
+        for axes in (speed, error, force):
+            label = state.value.replace("_", " ") if axes is speed else None
+            _shade(axes, time_s, drive.state == state.value, colour, label)
     speed.set_ylabel("speed (m/s)")
     error.set_ylabel("error (m/s)")
     force.set_ylabel("force (N)")
+    if drive.pedals:
+        _draw_pedals(panels[3], time_s, drive.pedals)
     if learning:
-        _draw_learning(panels[3], panels[4], time_s, learning, truth)
+        _draw_learning(panels[-2], panels[-1], time_s, learning, truth)
     panels[-1].set_xlabel("time (s)")
     for axes in (speed, force, *panels[3:]):
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     save(figure, title, path)
+
+
+def _draw_pedals(axes: Any, time_s: Any, pedals: Pedals) -> None:
+    plot_line(axes, time_s, pedals.throttle, color="tab:green", label="throttle")
+    plot_line(axes, time_s, pedals.brake, color="tab:red", label="brake")
+    _shade(axes, time_s, pedals.gear < 0, "tab:blue", "reverse gear")
+    axes.set_ylabel("pedals")
+
+
+def _shade(axes: Any, time_s: Any, where: Any, colour: str, label: str | None) -> None:
+    edges = np.flatnonzero(np.diff(where, prepend=False, append=False))
+    begin_s, end_s = time_s[np.minimum(edges, len(time_s) - 1)].reshape(-1, 2).T
+    if len(edges):
+        axes.broken_barh(
+            np.column_stack([begin_s, end_s - begin_s]),
+            (0, 1),
+            transform=axes.get_xaxis_transform(),
+            facecolor=colour,
+            alpha=0.18,
+            label=label,
+        )
 
 
 def _draw_learning(

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from .. import __version__
 from ..analysis.plots import plot_drive
-from ..control import Learnt
+from ..control import Learnt, ParameterError, Parameters
 from ..files.bags.writer import new_bag
 from ..files.cycle_files import load_cycle
 from ..files.errors import UserError
@@ -17,8 +17,9 @@ from ..files.outputs import write_table
 from ..files.parameter_files import find_parameter_file, load_parameters
 from ..files.versions import VERSION_KEY, with_version
 from ..simulation.closed_loop import Exchange, simulate
+from ..simulation.engines import DRY_GRIP, ENGINES, GRIP_RANGE, build_car
 from ..simulation.sensor_faults import SENSOR_FAULTS
-from ..simulation.vehicle import Physics, SimulatedVehicle
+from ..simulation.vehicle import Physics
 from .arguments import add_config, add_cycle, hints_of, number_from
 from .console import progress_bar, warn
 from .report import Report, drive_report
@@ -41,6 +42,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_cycle(parser)
     add_config(parser)
     parser.add_argument("--no-preview", action="store_true", help="send only the present reference")
+    engines = "; ".join(f"{name}: {text}" for name, text in ENGINES.items())
+    parser.add_argument("--physics", choices=ENGINES, default="simple", help=engines)
+    parser.add_argument(
+        "--grip",
+        metavar="X",
+        type=number_from(*GRIP_RANGE),
+        default=DRY_GRIP,
+        help="the tyres' friction with --physics mujoco; default 1, and snow has 0.25",
+    )
     group = parser.add_argument_group("how the vehicle differs from what --config says")
     for flag, (field, low, high, text) in _MISMATCHES.items():
         group.add_argument(
@@ -58,15 +68,12 @@ def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
     parameters = load_parameters(arguments.config, warn)
     if folder:
         _spare_the_config(arguments.config, arguments.out / FILES[3])
-    given = {field: getattr(arguments, field) for field, *_ in _MISMATCHES.values()}
-    physics = dataclasses.replace(
-        Physics.matching(parameters.vehicle, parameters.actuator),
-        fault=arguments.fault,
-        has_brake=not arguments.no_brake,
-        reports_pitch=not arguments.no_pitch,
-        **{field: value for field, value in given.items() if value is not None},
-    )
-    vehicle = SimulatedVehicle(physics, float(cycle.speed_mps[0]), abs(arguments.seed))
+    try:
+        physics = _physics_of(arguments, parameters)
+        start_mps, seed = float(cycle.speed_mps[0]), abs(arguments.seed)
+        vehicle = build_car(arguments.physics, physics, start_mps, seed, arguments.grip)
+    except ParameterError as error:
+        raise UserError(str(error)) from error
     faults: dict[str, float] = {}  # when each was first reported
     learnt = Learnt(
         parameters.vehicle.mass, parameters.actuator.delay, parameters.actuator.time_constant
@@ -86,7 +93,8 @@ def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
     if folder:
         grade = {} if cycle.grade is None else {"grade_fraction": cycle.grade_at(drive.time_s)}
         learning = drive.learning._asdict() if drive.learning else {}
-        write_table(folder / FILES[0], with_version(drive.columns() | grade | learning))
+        pedals = drive.pedals._asdict() if drive.pedals else {}
+        write_table(folder / FILES[0], with_version(drive.columns() | grade | learning) | pedals)
         plot_drive(drive, parameters.limits, cycle.name, folder / FILES[1], truth=physics)
         (folder / FILES[3]).write_text(learnt_file_text(parameters, learnt), encoding="utf-8")
     report = drive_report(drive)
@@ -97,6 +105,24 @@ def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
     report.lines += [f"Fault at {time_s:.2f} s: {text}" for text, time_s in faults.items()]
     report.values["faults"] = [{"time": time_s, "text": text} for text, time_s in faults.items()]
     return report
+
+
+def _physics_of(arguments: argparse.Namespace, parameters: Parameters) -> Physics:
+    given = {field: getattr(arguments, field) for field, *_ in _MISMATCHES.values()}
+    physics = dataclasses.replace(
+        Physics.matching(parameters.vehicle, parameters.actuator),
+        fault=arguments.fault,
+        has_brake=not arguments.no_brake,
+        reports_pitch=not arguments.no_pitch,
+        **{field: value for field, value in given.items() if value is not None},
+    )
+    if not physics.pedal_maps:
+        return physics
+    if arguments.drag_kg_per_m is not None or arguments.rolling_resistance is not None:
+        raise UserError("pedal maps hold the resistance; leave out --drag and --rolling-resistance")
+    # The maps are those of the declared mass, so a heavier car answers its pedals less.
+    gain = parameters.vehicle.inertia_kg / (physics.mass_kg + physics.rotating_mass_kg)
+    return dataclasses.replace(physics, pedal_gain=gain)
 
 
 def _spare_the_config(config: str, target: Path) -> None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from ..control.parameters import Actuator, Parameters, ReferenceInput, Vehicle
 from ..control.schema import Settings, setting
+from ..simulation.engines import DRY_GRIP, ENGINES, GRIP_RANGE
 from ..simulation.sensor_faults import SENSOR_FAULTS
 
 
@@ -15,7 +16,7 @@ class SimulatorSettings(Settings):
     real_time_factor: float = setting(1.0, "Speed of the published clock", "", 0.01, 1000.0)
     step: float = setting(0.025, "Time between odometry messages", "s", 0.001, 1.0)
     command_timeout: float = setting(
-        0.5, "The force drops to 0 after this silence", "s", 0.01, 60.0
+        0.5, "The force or throttle drops to 0 after this silence", "s", 0.01, 60.0
     )
     initial_speed: float = setting(0.0, "Speed at the start", "m/s", -150.0, 150.0)
     grade: float = setting(0.0, "Rise over run, until `road_grade` gives one", "", -1.0, 1.0)
@@ -25,6 +26,8 @@ class SimulatorSettings(Settings):
     fault: str = setting("none", "What goes wrong", choices=tuple(SENSOR_FAULTS))
     fault_time: float = setting(0.0, "When it does, from the simulator's start", "s", 0.0, 1e9)
     latency: float = setting(0.0, "How late the odometry is; its stamps are true", "s", 0.0, 10.0)
+    physics: str = setting("simple", "What computes the motion", choices=tuple(ENGINES))
+    grip: float = setting(DRY_GRIP, "The tyres' friction, with `mujoco`", "", *GRIP_RANGE)
     control_rate: float = setting(
         Parameters.control_rate, "The controller's rate", "Hz", 0.1, 500.0
     )

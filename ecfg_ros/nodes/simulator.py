@@ -1,10 +1,11 @@
-"""`ecfg_simulator`: a vehicle that turns force into odometry."""
+"""`ecfg_simulator`: a vehicle that turns force, or pedals, into odometry."""
 
 from __future__ import annotations
 
 import dataclasses
 import math
 import time
+from functools import partial
 from typing import Any
 
 from nav_msgs.msg import Odometry
@@ -12,10 +13,11 @@ from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.time import Time
 from rosgraph_msgs.msg import Clock as ClockMessage
-from std_msgs.msg import Bool, Float64
+from std_msgs.msg import Bool, Float64, Int8
 
 from ..control.messages import quaternion_on_slope
-from ..simulation.vehicle import Physics, SimulatedVehicle
+from ..simulation.engines import build_car
+from ..simulation.vehicle import Physics
 from . import qos
 from .peers import rivalry
 from .schemas import SimulatorSettings
@@ -40,16 +42,25 @@ class SimulatorNode(Node):
             fault_time_s=settings.fault_time,
             latency_s=settings.latency,
         )
-        self._vehicle = SimulatedVehicle(physics, settings.initial_speed)
+        self._vehicle = build_car(
+            settings.physics, physics, settings.initial_speed, grip=settings.grip
+        )
         self._vehicle.grade = settings.grade
         self._time_ns = 0
-        self._force_n, self._brake_hold = 0.0, False
-        self._commanded_at_s: float | None = None
+        self._drive_topic = "throttle_command" if physics.pedal_maps else "force_command"
+        topics = [self._drive_topic, *(["brake_command"] if physics.pedal_maps else [])]
+        self._commands = dict.fromkeys(topics, 0.0)
+        self._commanded_at_s: dict[str, float] = {}  # for the topics that are alive
+        self._brake_hold, self._gear = False, 1
         self._last_step_wall_s = time.monotonic()
 
         self._odometry = self.create_publisher(Odometry, "odom", qos.OUTPUT)
-        self.create_subscription(Float64, "force_command", self._on_force, qos.INPUT)
-        self.create_subscription(Bool, "brake_hold", self._on_brake_hold, qos.INPUT)
+        for topic in topics:
+            self.create_subscription(Float64, topic, partial(self._on_command, topic), qos.INPUT)
+        if physics.pedal_maps:
+            self.create_subscription(Int8, "gear_command", self._on_gear, qos.INPUT)
+        else:
+            self.create_subscription(Bool, "brake_hold", self._on_brake_hold, qos.INPUT)
         self.create_subscription(Float64, "road_grade", self._on_grade, qos.INPUT)
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self._rivalries: set[str] = set()
@@ -72,26 +83,44 @@ class SimulatorNode(Node):
             self.get_logger().warning(text)
         self._rivalries = rivalries
 
-    def _on_force(self, message: Any) -> None:
+    def _on_command(self, topic: str, message: Any) -> None:
         if math.isfinite(message.data):
-            self._force_n, self._commanded_at_s = message.data, self._vehicle.time_s
-            self._vehicle.command(self._force_n, self._brake_hold)
+            self._commands[topic], self._commanded_at_s[topic] = message.data, self._vehicle.time_s
+            self._actuate()
 
     def _on_brake_hold(self, message: Any) -> None:
         self._brake_hold = message.data
-        self._vehicle.command(self._force_n, self._brake_hold)
+        self._actuate()
+
+    def _on_gear(self, message: Any) -> None:
+        if message.data not in (-1, 0, 1):
+            text = f"ignoring gear {message.data}: 1 is forwards, -1 backwards and 0 neutral"
+            self.get_logger().warning(text, once=True)
+            return
+        self._gear = message.data
+        self._actuate()
+
+    def _actuate(self) -> None:
+        drive = self._commands[self._drive_topic]
+        if self._vehicle.physics.pedal_maps:
+            self._vehicle.press(drive, self._commands["brake_command"], self._gear)
+        else:
+            self._vehicle.command(drive, self._brake_hold)
 
     def _on_grade(self, message: Any) -> None:
         if math.isfinite(message.data):
             self._vehicle.grade = message.data
 
-    def _silence_s(self) -> float:
-        return 0.0 if self._commanded_at_s is None else self._vehicle.time_s - self._commanded_at_s
+    def _silence_s(self, topic: str) -> float:
+        return self._vehicle.time_s - self._commanded_at_s.get(topic, self._vehicle.time_s)
 
     def _step_own_clock(self) -> None:
         settings = self._settings
         # Waiting for each command keeps a fast clock from turning a busy machine into a delay.
-        command_is_due = 0 <= self._silence_s() - 1 / settings.control_rate + 1e-9 < settings.step
+        command_is_due = any(
+            0 <= self._silence_s(topic) - 1 / settings.control_rate + 1e-9 < settings.step
+            for topic in self._commanded_at_s
+        )
         if command_is_due and time.monotonic() - self._last_step_wall_s < _LOCKSTEP_PATIENCE_S:
             return
         self._last_step_wall_s = time.monotonic()
@@ -109,10 +138,15 @@ class SimulatorNode(Node):
 
     def _advance(self, duration_ns: int) -> None:
         timeout_s = max(self._settings.command_timeout, 2 / self._settings.control_rate)
-        if self._silence_s() > timeout_s:
-            self.get_logger().warning("force commands stopped; dropping to 0 N")
-            self._force_n, self._commanded_at_s = 0.0, None
-            self._vehicle.command(0.0, self._brake_hold)
+        if self._silence_s(self._drive_topic) > timeout_s:  # a brake that is on stays on
+            self.get_logger().warning(
+                "throttle commands stopped; releasing the throttle"
+                if self._vehicle.physics.pedal_maps
+                else "force commands stopped; dropping to 0 N"
+            )
+            self._commands[self._drive_topic] = 0.0
+            del self._commanded_at_s[self._drive_topic]
+            self._actuate()
         self._time_ns += duration_ns
         self._vehicle.advance_to(self._time_ns / 1e9)
 

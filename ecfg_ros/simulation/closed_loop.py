@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
+from array import array
 from collections.abc import Callable
 from time import perf_counter
 from typing import NamedTuple
@@ -12,7 +14,7 @@ import numpy as np
 from ..control import Command, Controller, Parameters, Reference, State
 from ..solver.arrays import Floats
 from .cycles import Cycle
-from .drive import Drive, DriveLog
+from .drive import Drive, DriveLog, Pedals
 from .vehicle import Car
 
 
@@ -49,6 +51,7 @@ def simulate(
 ) -> Drive:
     controller, log = Controller(parameters), DriveLog()
     offsets_s = preview_offsets_s(parameters)[: None if preview else 1]
+    extras = array("d")
     for time_ns in range(0, round(cycle.duration_s * 1e9) + 1, period_ns(parameters)):
         time_s = time_ns / 1e9
         vehicle.advance_to(time_s)
@@ -65,6 +68,12 @@ def simulate(
         solve_time_s = (perf_counter() - started_s) * (command.state is State.TRACKING)
         vehicle.obey(command)
         log.add(time_s, profile_mps[0], vehicle.speed_mps, command, solve_time_s)
+        extras.extend((vehicle.wheel_speed_mps, command.throttle, command.brake, command.gear))
         odometry = stamp_ns, vehicle.position_m, speed_mps, slope_rad
         listener(Exchange(time_ns, *odometry, profile_mps, command))
-    return log.drive()
+    drive, (wheels_mps, *pedals) = log.drive(), np.array(extras).reshape(-1, 4).T
+    return dataclasses.replace(
+        drive,
+        pedals=Pedals(*pedals) if vehicle.physics.pedal_maps else None,
+        wheel_speed_mps=None if np.array_equal(wheels_mps, drive.speed_mps) else wheels_mps,
+    )

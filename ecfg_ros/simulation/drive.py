@@ -29,6 +29,14 @@ class Learning(NamedTuple):
     confidence: Floats
 
 
+class Pedals(NamedTuple):
+    """As commanded in each cycle, in the maps' units. These are headings too."""
+
+    throttle: Floats
+    brake: Floats
+    gear: Floats
+
+
 @dataclass(frozen=True)
 class Drive:
     """One value of each for each control cycle."""
@@ -41,6 +49,8 @@ class Drive:
     solve_time_s: Floats
     state: Any  # an array of the states' names
     learning: Learning | None = None
+    pedals: Pedals | None = None
+    wheel_speed_mps: Floats | None = None  # of the driven wheels, if they can slip
 
     @property
     def rms_error_mps(self) -> float:

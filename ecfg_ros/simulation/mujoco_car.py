@@ -9,7 +9,7 @@ from ..control.parameters import GRAVITY
 from ..control.schema import ParameterError
 from .vehicle import HOLD_DECELERATION, Car, Physics
 
-_STEP_S = 0.002  # a fifth of the contacts' time constant
+_STEP_S = 0.002  # a tenth of the contacts' time constant
 _LIGHTEST_KG = 300.0  # whatever is lighter does not have a car's size
 _RADIUS_M = 0.31
 _HALF_WHEELBASE_M = 1.35
@@ -23,17 +23,19 @@ _BOUNCE_RAD_PER_S = 2 * math.pi * 1.5  # a firm passenger car
 _BOUNCE_DAMPING = 0.4
 _FRONT_BRAKE_SHARE = 0.65  # so that the front wheels lock first
 _STRONGEST_DRIVE = 2 * GRAVITY  # m/s²; the reaction to much more would turn the car over
+_TOP_WHEEL_MPS = 100.0  # the motor's rev limiter
 _SETTLING_S = 2.0  # the suspension comes to rest before time starts
 _WHEELS = ("front_left", "front_right", "rear_left", "rear_right")
 
 # The road stays level and gravity tilts, so the grade can change under a moving car.
 # Friction is soft in MuJoCo; `impratio` and `solimpfriction` keep a braked car from creeping.
+# The tyres give by about a centimetre, without which a spinning wheel would hop.
 _CAR = """
 <mujoco>
   <option timestep="{step}" gravity="0 0 -{gravity}" integrator="implicitfast"
-          cone="elliptic" impratio="50"/>
+          cone="elliptic" impratio="300"/>
   <default>
-    <geom friction="{grip} 0 0" solref="0.01 1"/>
+    <geom friction="{grip} 0 0" solref="0.02 1" solimp="0 0.9 0.02"/>
     <joint solreffriction="0.005 1" solimpfriction="0.9999 0.9999 0.001"/>
   </default>
   <worldbody>
@@ -84,13 +86,16 @@ class MujocoCar(Car):
         self._wheels = [model.joint(name).id for name in _WHEELS]
         self._driven = [model.joint(name).id for name in driven]
         mujoco.mj_step(model, data, round(_SETTLING_S / _STEP_S))
+        # As on a real car, odometry and torque are calibrated with the loaded tyre's radius.
+        self._radius_m = _RADIUS_M + float(data.contact.dist.mean()) / 2
         data.qpos[self._along], data.qvel[:] = 0.0, 0.0
-        data.qvel[self._along], data.qvel[self._wheels] = speed_mps, speed_mps / _RADIUS_M
+        data.qvel[self._along], data.qvel[self._wheels] = speed_mps, speed_mps / self._radius_m
 
     @property
     def wheel_speed_mps(self) -> float:
         turning = self._data.qvel
-        return _RADIUS_M * float(sum(turning[each] for each in self._driven)) / len(self._driven)
+        total_rad_per_s = float(sum(turning[each] for each in self._driven))
+        return self._radius_m * total_rad_per_s / len(self._driven)
 
     @property
     def pitch_rad(self) -> float:
@@ -102,6 +107,8 @@ class MujocoCar(Car):
         drive_n, brake_n = self._actuate(dt)
         strongest_n = physics.mass_kg * _STRONGEST_DRIVE
         drive_n = min(max(drive_n, -strongest_n), strongest_n)
+        if math.copysign(1.0, drive_n) * self.wheel_speed_mps > _TOP_WHEEL_MPS:
+            drive_n = 0.0
         if self._hold.target and physics.has_brake:
             brake_n += (physics.mass_kg + physics.rotating_mass_kg) * HOLD_DECELERATION
         pressing = GRAVITY / math.hypot(1.0, self.grade)
@@ -109,9 +116,9 @@ class MujocoCar(Car):
         rolling_n = physics.mass_kg * pressing * physics.rolling_resistance / len(_WHEELS)
         for name, wheel in zip(_WHEELS, self._wheels, strict=True):
             axle_share = _FRONT_BRAKE_SHARE if "front" in name else 1 - _FRONT_BRAKE_SHARE
-            model.dof_frictionloss[wheel] = _RADIUS_M * (rolling_n + brake_n * axle_share / 2)
+            model.dof_frictionloss[wheel] = self._radius_m * (rolling_n + brake_n * axle_share / 2)
         forces = data.qfrc_applied
-        forces[self._driven] = _RADIUS_M * drive_n / len(self._driven)
+        forces[self._driven] = self._radius_m * drive_n / len(self._driven)
         forces[self._along] = -physics.drag_kg_per_m * self.speed_mps * abs(self.speed_mps)
         steps = max(math.ceil(dt / _STEP_S - 1e-6), 1)
         model.opt.timestep = dt / steps
