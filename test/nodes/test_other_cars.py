@@ -11,7 +11,7 @@ from support.ros import number
 CONFIG = Path(__file__).parents[2] / "config"
 MAPS = {f"actuator.{name}": str(CONFIG / f"{name}.csv") for name in ("accel_map", "brake_map")}
 # The first seconds are for the trajectory to arrive, and for a creeping car to be stopped.
-TIMES_S = [0.0, 10.0, 15.0, 18.0, 23.0, 25.0]
+TIMES_S = [0.0, 20.0, 25.0, 28.0, 33.0, 35.0]
 SPEEDS_MPS = [0.0, 0.0, 6.0, 6.0, 0.0, 0.0]
 
 
@@ -24,7 +24,9 @@ def drive_a_cycle(probe, shared, simulated):
 
     odometry, forces = probe.record(Odometry, "odom"), probe.record(Float64, "force_command")
     publisher = probe.node.create_publisher(JointTrajectory, "velocity_trajectory", 1)
-    probe.start("controller", use_sim_time=True, **{"timeouts.reference": 0.0}, **shared)
+    controller = probe.start(
+        "controller", use_sim_time=True, **{"timeouts.reference": 0.0}, **shared
+    )
     probe.start("simulator", publish_clock=True, real_time_factor=6.0, **shared, **simulated)
     probe.wait_until(lambda: odometry and forces and publisher.get_subscription_count())
     trajectory = JointTrajectory()
@@ -35,6 +37,7 @@ def drive_a_cycle(probe, shared, simulated):
     probe.node.create_timer(0.2, lambda: publisher.publish(trajectory))
     start_s = seconds(trajectory.header.stamp)
     probe.wait_until(lambda: seconds(odometry[-1].header.stamp) > start_s + TIMES_S[-1])
+    assert controller.process.poll() is None, controller.output()
     time_s = np.array([seconds(each.header.stamp) for each in odometry]) - start_s
     speed = np.array([each.twist.twist.linear.x for each in odometry])
     error = speed - np.interp(time_s, TIMES_S, SPEEDS_MPS)
