@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from .actuation.drivetrain import Drivetrain
+from .actuation.drivetrain import UNLIMITED, Drivetrain
 from .actuation.history import CommandHistory, Effort
 from .actuation.pedals import Pedals
 from .actuation.reach import Reach
@@ -69,7 +69,7 @@ class Controller:
         self._sensing = Sensing(parameters, self._commands, self._applied)
         self._tracker, self._hold = Tracker(parameters), Hold()
         self._mode, self._demand, self._force_n = State.WAITING, Demand(), 0.0
-        self._speed_mps, self._reach = 0.0, self._drivetrain.reach(0.0, 1.0)
+        self._speed_mps, self._reach = 0.0, self._drivetrain.reach(0.0, 1.0, UNLIMITED)
 
     def configure(self, parameters: Parameters) -> None:
         """Use these from the next step on, with no jump in force.
@@ -154,7 +154,9 @@ class Controller:
             speed_mps = estimate.last_seen_mps * (
                 self._reach.heading != self._drivetrain.pedals.gear
             )
-        return self._drivetrain.reach(speed_mps, self._parameters.actuator.brake_gain)
+        return self._drivetrain.reach(
+            speed_mps, self._parameters.actuator.brake_gain, estimate.grip_n
+        )
 
     def _goal(self, inputs: Inputs, estimate: Estimate) -> Goal:
         reference, now_mps = inputs.reference, inputs.reference_mps

@@ -12,6 +12,7 @@ from .pedal_map import load_pedal_maps
 from .pedals import Feet, Pedals
 from .reach import Reach
 
+UNLIMITED = -math.inf, math.inf
 HOLDING_MARGIN = 1.0  # m/s² of brake beyond what the slope takes; covers creep and a wrong mass
 _FLAT_OUT = 0.9  # of a limit
 _ROLLING_BACK_MPS = 0.5  # times `Parameters.size`; a hill start stays below it
@@ -46,7 +47,20 @@ class Drivetrain:
             self.pedals = self.pedals if self._feet else Pedals()
         self._declared, self._model = declared, VehicleModel(declared)
 
-    def reach(self, speed_mps: float, brake_gain: float) -> Reach:
+    def reach(self, speed_mps: float, brake_gain: float, grip_n: tuple[float, float]) -> Reach:
+        """The grip limits driving alone, and never braking."""
+        reach = self._full_reach(speed_mps, brake_gain)
+        if grip_n == UNLIMITED:
+            return reach
+        room_n = _LEAST_REACH * self._model.inertia_kg
+        rolling_mps = _ROLLING_BACK_MPS * self._declared.size
+        if speed_mps > -rolling_mps and reach.heading >= 0:
+            reach = reach._replace(high_n=min(reach.high_n, max(grip_n[1], room_n)))
+        if speed_mps < rolling_mps and reach.heading <= 0:
+            reach = reach._replace(low_n=max(reach.low_n, min(grip_n[0], -room_n)))
+        return reach
+
+    def _full_reach(self, speed_mps: float, brake_gain: float) -> Reach:
         limits, gear = self._declared.limits, self.pedals.gear
         if not self._declared.actuator.has_friction_brake:
             return Reach(limits.force_min, limits.force_max)

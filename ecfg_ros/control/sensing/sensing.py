@@ -13,6 +13,7 @@ from .monitoring.distrust import Distrust
 from .monitoring.monitor import Monitor
 from .monitoring.texture import Texture
 from .odometry import CLOCK_SKEW_S, Measurement
+from .traction import Moment, Traction
 
 # Commands older than both of these no longer say what moves the vehicle.
 _STALE_COMMAND_S, _STALE_COMMAND_CYCLES = 0.5, 3
@@ -31,6 +32,7 @@ class Sensing:
         self._texture = Texture(parameters.estimator.speed_noise, 0.0)
         self._monitor: Monitor | None = None  # only during feedback control
         self._distrust: Distrust | None = None  # only from a verdict until it is cleared
+        self._traction = Traction()
         self._is_blind, self._last_seen_mps = False, 0.0
 
     def configure(self, parameters: Parameters) -> None:
@@ -80,6 +82,7 @@ class Sensing:
         self._is_blind = bool(distrust) or age_s > self._parameters.timeouts.odometry
         if self._is_blind:
             self._monitor = None
+            self._traction.forget()
             estimator.dead_reckon(time_s)
         if not was_blind:
             self._last_seen_mps = estimator.speed_mps
@@ -90,11 +93,13 @@ class Sensing:
             backwards_mps = max(-heading * self._last_seen_mps, 0.0)
             overrun_mps = max(-heading * speed_mps - 2 * backwards_mps, 0.0)
             speed_mps, ahead_mps = (heading * max(heading * v, 0.0) for v in (speed_mps, ahead_mps))
-        warning = "the vehicle is blocked" if estimator.is_blocked else ""
+        traction = self._traction
+        grip_n = traction.limit_n(time_s)
+        untrue_since_s = traction.onset.sample.time_s if traction.is_spinning else math.inf
         return Estimate(
             True,
             age_s,
-            () if distrust else taken,
+            () if distrust or traction.is_spinning else taken,
             speed_mps,
             ahead_mps,
             self._commands.force_ahead_n(time_s, delay_s),
@@ -108,15 +113,46 @@ class Sensing:
             distrust.suspicion if distrust else "",
             self._monitor.doubted_direction if self._monitor else 0.0,
             distrust.may_be_standing(time_s) if distrust else False,
-            "odometry jumped, and was ignored" if len(taken) < len(samples) else warning,
-            distrust.onset_s if distrust else math.inf,
+            self._warning(time_s, len(taken) < len(samples)),
+            distrust.onset_s if distrust else untrue_since_s,
             is_engaged,
             is_driven and not self._is_blind,
+            (-math.inf, grip_n) if traction.way > 0 else (-grip_n, math.inf),
         )
+
+    def _warning(self, time_s: float, has_jumped: bool) -> str:
+        if self._traction.is_unsettled(time_s):
+            return "the driven wheels spin, so the force is cut back"
+        if has_jumped:
+            return "odometry jumped, and was ignored"
+        return "the vehicle is blocked" if self._estimator.is_blocked else ""
+
+    def _is_spinning(self, sample: Measurement, is_driven: bool) -> bool:
+        """Meanwhile the speed comes from the commands."""
+        traction, estimator, history = self._traction, self._estimator, self._applied
+        may_spin = self._parameters.traction.enabled and history is self._commands
+        if self._distrust or not (may_spin and is_driven):
+            traction.forget()
+            return False
+        push = history.mean_force_n(sample.time_s, sample.time_s) / self._model.inertia_kg
+        now = Moment(sample, push, estimator.recent_disturbance)
+        if traction.is_spinning:
+            if traction.has_ended(now, estimator.predict(sample.time_s, history), history):
+                estimator.restart_at(sample, traction.onset.disturbance)
+                return False
+        elif traction.has_begun(self._parameters, now, self._model.gravity(estimator.slope_rad)):
+            estimator.restart_at(traction.onset.sample, traction.onset.disturbance)
+        else:
+            return False
+        estimator.dead_reckon(sample.time_s)
+        self._latest, self._monitor = sample, None
+        return True
 
     def _take_in(self, sample: Measurement, is_driven: bool, wanted_mps: float) -> bool:
         """False for an outlier."""
         estimator, is_first = self._estimator, not self._estimator.has_started
+        if self._is_spinning(sample, is_driven):
+            return True
         if not (self._distrust or estimator.update(sample, is_driven)):
             return False
         if is_first:
@@ -141,6 +177,11 @@ class Sensing:
         else:
             inputs = self._parameters, self._model, self._applied, sample, wanted_mps
             for verdict in self._monitor.judge(*inputs):
+                if not self._texture.repeats and self._traction.explains_a_fall(self._model):
+                    self._estimator.restart_at(*self._traction.onset[::2])
+                    self._estimator.dead_reckon(sample.time_s)
+                    self._monitor = None
+                    return
                 self._distrust = Distrust(verdict, sample, wanted_mps)
                 reckoned = sample._replace(speed_mps=verdict.speed_mps)
                 self._estimator.restart_at(reckoned, verdict.disturbance)
