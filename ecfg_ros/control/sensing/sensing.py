@@ -17,6 +17,7 @@ from .traction import Moment, Traction
 
 # Commands older than both of these no longer say what moves the vehicle.
 _STALE_COMMAND_S, _STALE_COMMAND_CYCLES = 0.5, 3
+_OUTLIERS_OF_A_FALL = 3  # in a row, as a spinning wheel slows down
 
 
 class Sensing:
@@ -32,7 +33,7 @@ class Sensing:
         self._texture = Texture(parameters.estimator.speed_noise, 0.0)
         self._monitor: Monitor | None = None  # only during feedback control
         self._distrust: Distrust | None = None  # only from a verdict until it is cleared
-        self._traction = Traction()
+        self._traction, self._outliers = Traction(), 0
         self._is_blind, self._last_seen_mps = False, 0.0
 
     def configure(self, parameters: Parameters) -> None:
@@ -148,13 +149,24 @@ class Sensing:
         self._latest, self._monitor = sample, None
         return True
 
+    def _was_spinning(self, sample: Measurement) -> bool:
+        if not self._traction.explains_a_fall(self._model):
+            return False
+        onset = self._traction.onset
+        self._estimator.restart_at(onset.sample, onset.disturbance)
+        self._estimator.dead_reckon(sample.time_s)
+        self._latest, self._monitor = sample, None
+        return True
+
     def _take_in(self, sample: Measurement, is_driven: bool, wanted_mps: float) -> bool:
         """False for an outlier."""
         estimator, is_first = self._estimator, not self._estimator.has_started
         if self._is_spinning(sample, is_driven):
             return True
         if not (self._distrust or estimator.update(sample, is_driven)):
-            return False
+            self._outliers += 1
+            return self._outliers >= _OUTLIERS_OF_A_FALL and self._was_spinning(sample)
+        self._outliers = 0
         if is_first:
             self._texture = Texture(self._parameters.estimator.speed_noise, sample.speed_mps)
         else:
@@ -177,10 +189,7 @@ class Sensing:
         else:
             inputs = self._parameters, self._model, self._applied, sample, wanted_mps
             for verdict in self._monitor.judge(*inputs):
-                if not self._texture.repeats and self._traction.explains_a_fall(self._model):
-                    self._estimator.restart_at(*self._traction.onset[::2])
-                    self._estimator.dead_reckon(sample.time_s)
-                    self._monitor = None
+                if not self._texture.repeats and self._was_spinning(sample):
                     return
                 self._distrust = Distrust(verdict, sample, wanted_mps)
                 reckoned = sample._replace(speed_mps=verdict.speed_mps)

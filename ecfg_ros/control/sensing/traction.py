@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 from ..actuation.history import CommandHistory
@@ -72,8 +72,7 @@ class Traction:
             self._excess_mps, self.onset = 0.0, before
         is_slippery = self.limit_n(time_s) < math.inf
         gain, hill = _DOUBT_AFTER_A_SPIN if is_slippery else _DOUBT
-        since_s = time_s - LONGEST_UNKNOWN_DELAY_S
-        push = max(way * each.push for each in recent if each.sample.time_s >= since_s)
+        push = self._strongest_push(way, time_s)
         road = self._road if is_slippery else self.onset.disturbance
         possible = gain * push + hill + max(way * (road - gravity), 0.0)
         room_mps = _ROOM_MPS + _ROOM_SIGMAS * parameters.estimator.speed_noise
@@ -94,7 +93,7 @@ class Traction:
             self._recent[0],
         )
         lost_mps = self.way * (earlier.sample.speed_mps - speed_mps)
-        is_cut = self.way * earlier.push < _CUT * self._hardest_push
+        is_cut = self._strongest_push(self.way, time_s) < _CUT * self._hardest_push
         has_settled = is_cut and lost_mps < _SLOWING * (time_s - earlier.sample.time_s)
         slip_mps = self.way * (speed_mps - reckoned_mps)
         if slip_mps > _ROOM_MPS and not has_settled and time_s - start_s < _LONGEST_SPIN_S:
@@ -125,6 +124,12 @@ class Traction:
             self.is_spinning, self.way, self._hardest_push = True, way, push
             self.onset = moments[start]
         return self.is_spinning
+
+    def _strongest_push(self, way: float, time_s: float) -> float:
+        """Of those that may be acting now."""
+        since_s = time_s - LONGEST_UNKNOWN_DELAY_S
+        latest = takewhile(lambda each: each.sample.time_s >= since_s, reversed(self._recent))
+        return max(way * each.push for each in latest)
 
     def _remember(self, now: Moment) -> None:
         self._recent.append(now)

@@ -27,7 +27,7 @@ def test_the_brake_is_learnt_apart_from_the_drive(extra, gain):
     drive = rig.drive(53, TOWN)
     learnt = rig.controller.learnt
     assert learnt.mass_kg == pytest.approx(1800, rel=0.05)
-    assert learnt.brake == pytest.approx((extra, gain), abs=0.1)
+    assert (learnt.brake_extra_delay_s, learnt.brake_gain) == pytest.approx((extra, gain), abs=0.1)
     assert np.sqrt(np.mean(drive.error**2)) <= 0.06
     assert not drive.faults
 

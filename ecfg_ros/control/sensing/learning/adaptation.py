@@ -34,16 +34,20 @@ class Learnt:
     mass_sigma_kg: float = math.nan
     timing_sigma_s: float = math.nan  # of delay plus lag
     confidence: float = 0.0  # from 0 for the declared weights to 1 for the tight ones
-    brake: tuple[float, ...] = ()  # of a friction brake: its extra delay in s, and its gain
+    brake_extra_delay_s: float = math.nan  # only a friction brake has these
+    brake_gain: float = math.nan
 
     def as_parameters(self) -> dict[str, float]:
         """For `Parameters.updated`, or a parameter file."""
-        brake_names = "actuator.brake_extra_delay", "actuator.brake_gain"
+        brake = {
+            "actuator.brake_extra_delay": self.brake_extra_delay_s,
+            "actuator.brake_gain": self.brake_gain,
+        }
         return {
             "vehicle.mass": self.mass_kg,
             "actuator.delay": self.delay_s,
             "actuator.time_constant": self.time_constant_s,
-            **dict(zip(brake_names, self.brake, strict=False)),
+            **({} if math.isnan(self.brake_gain) else brake),
         }
 
 
@@ -135,7 +139,7 @@ class Adaptation:
             sigmas = vehicle.inertia_kg * found.gain_sigma / found.gain, found.timing_sigma_s
         brake = (actuator.brake_extra_delay, actuator.brake_gain) * actuator.has_friction_brake
         values = vehicle.mass, actuator.delay, actuator.time_constant
-        self.learnt = Learnt(*values, *sigmas, setting.confidence, brake)
+        self.learnt = Learnt(*values, *sigmas, setting.confidence, *brake)
 
 
 def _prior_of(declared: Parameters) -> object:
