@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ..control import Command, Controller, InputError, Parameters, Reference, messages
-from ..files.bags.reader import Bag, Record, Topic
+from ..files.bags.reader import Bag, Topic
 from ..files.errors import UserError
 from ..simulation.closed_loop import period_ns, preview_offsets_s
 from ..simulation.cycles import Cycle
@@ -36,6 +36,12 @@ class Replayed:
     log: DriveLog = field(default_factory=DriveLog)
     read: Counter[Topic] = field(default_factory=Counter)
     dropped: Counter[Topic] = field(default_factory=Counter)
+    reasons: dict[Topic, str] = field(default_factory=dict)  # for the first that was dropped
+    pedals: dict[str, list[float]] = field(default_factory=dict)  # by column; empty without maps
+
+    def add_pedals(self, command: Command) -> None:
+        for name in ("throttle", "brake", "gear"):
+            self.pedals.setdefault(name, []).append(getattr(command, name))
 
 
 def replay(
@@ -49,6 +55,7 @@ def replay(
     Cycles begin with the first recorded command if there are any, so as to fall where those did.
     """
     controller, done = Controller(parameters, open_loop=True), Replayed()
+    reader, has_speed = messages.SpeedReader(parameters), False
     first = next(bag.records([sources.force] if sources.force else sources.topics))
     start_ns = cycle_ns = latest_ns = first.time_ns
     offsets_s, total = preview_offsets_s(parameters), sum(bag.counts[t] for t in sources.topics)
@@ -62,6 +69,8 @@ def replay(
                 controller.follow(time_s, Reference(times_s, sources.cycle.speed_at(times_s)))
             command = controller.step(time_s)
             done.log.add(time_s, command.reference_mps, command.speed_mps, command)
+            if parameters.actuator.has_pedals:
+                done.add_pedals(command)
             listener(cycle_ns, command, done.read.total() / total)
             cycle_ns += period_ns(parameters)
 
@@ -74,17 +83,20 @@ def replay(
         latest_ns = record.time_ns
         run_cycles_before(record.time_ns)
         done.read[record.topic] += 1
+        time_s, offset_s = (record.time_ns - start_ns) / 1e9, -start_ns / 1e9
         try:
-            _feed(controller, record, start_ns, record.topic == sources.force)
-        except InputError:
+            if record.topic == sources.force:
+                controller.observe_force(time_s, record.message.data)
+            elif record.topic != sources.odometry:
+                messages.feed(controller, record.topic.kind, record.message, time_s, offset_s)
+            elif speed := reader.read(record.message, time_s, offset_s):
+                has_speed = True
+                controller.observe(time_s, *speed)
+        except InputError as error:
             done.dropped[record.topic] += 1
+            done.reasons.setdefault(record.topic, str(error))
+    if not has_speed:
+        reason = done.reasons.get(sources.odometry) or reader.wheels.lack()
+        raise UserError(f"{bag.path} has no speed on {sources.odometry.name}: {reason}")
     run_cycles_before(latest_ns + 1)
     return done
-
-
-def _feed(controller: Controller, record: Record, start_ns: int, is_force: bool) -> None:
-    time_s = (record.time_ns - start_ns) / 1e9
-    if is_force:
-        controller.observe_force(time_s, record.message.data)
-    else:
-        messages.feed(controller, record.topic.kind, record.message, time_s, -start_ns / 1e9)

@@ -36,7 +36,7 @@ def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
     if is_bag(arguments.log):
         with open_bag(arguments.log, warn) as bag:
             names = arguments.odometry_topic, arguments.force_topic, arguments.engaged_topic
-            recording = from_bag(bag, *names, old.timeouts.odometry)
+            recording = from_bag(bag, *names, old)
     else:
         recording = from_table(arguments.log, hints_of(arguments), warn)
     with progress_bar("fitting") as progress:

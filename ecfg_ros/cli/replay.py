@@ -17,7 +17,7 @@ from ..analysis.expectations import (
 )
 from ..analysis.plots import plot_drive
 from ..analysis.replay import Replayed, Sources, replay
-from ..control import Command, State, messages
+from ..control import Command, Parameters, State, messages
 from ..files.bags import topics
 from ..files.bags.reader import Bag, open_bag
 from ..files.bags.writer import new_bag
@@ -74,8 +74,10 @@ def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
             path, arguments.force_topic if path == arguments.bag else None, warn
         )
     with open_bag(arguments.bag, warn) as bag:
-        sources = _sources(bag, arguments)
-        with progress_bar("replaying") as progress, new_bag(folder, FILES[2]) as writer:
+        sources = _sources(bag, arguments, parameters)
+        parameters = topics.fitted_to(sources.odometry, parameters)
+        output = new_bag(folder, FILES[2], parameters.actuator.has_pedals)
+        with progress_bar("replaying") as progress, output as writer:
 
             def listen(time_ns: int, command: Command, share: float) -> None:
                 progress(share)
@@ -84,11 +86,11 @@ def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
 
             done = replay(bag, sources, parameters, listen)
     for topic, count in done.dropped.items():
-        warn(f"dropped {count} unusable messages on {topic.name}")
+        warn(f"dropped {count} unusable messages on {topic.name}: {done.reasons[topic]}")
     drive = done.log.drive()
     report = _report(sources, done, drive)
     if folder:
-        write_table(folder / FILES[0], with_version(drive.columns()))
+        write_table(folder / FILES[0], {**with_version(drive.columns()), **done.pedals})
         title = f"{arguments.bag.resolve().name} (open loop)"
         plot_drive(drive, parameters.limits, title, folder / FILES[1], "recorded")
     if expected is not None:
@@ -105,11 +107,11 @@ def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
     return report
 
 
-def _sources(bag: Bag, arguments: argparse.Namespace) -> Sources:
-    odometry = topics.odometry_topic(bag, arguments.odometry_topic)
+def _sources(bag: Bag, arguments: argparse.Namespace, parameters: Parameters) -> Sources:
+    odometry = topics.odometry_topic(bag, arguments.odometry_topic, parameters)
     cycle = None if arguments.reference is None else _cycle(arguments)
     names = [] if cycle else arguments.reference_topic or [None]
-    references = sorted({topics.reference_topic(bag, name) for name in names})
+    references = sorted({topics.reference_topic(bag, name, odometry) for name in names})
     forces = topics.named(bag, "force_command", messages.FLOAT, odometry)
     if arguments.force_topic or len(forces) > 1:
         forces = [topics.force_topic(bag, arguments.force_topic)]
@@ -153,5 +155,6 @@ def _report(sources: Sources, done: Replayed, drive: Drive) -> Report:
         "force": drive.force_n,
         "state": drive.state,
         VERSION_KEY: __version__,
+        **done.pedals,
     }
     return Report(lines, values)

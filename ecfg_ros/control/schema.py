@@ -16,6 +16,9 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 S = TypeVar("S", bound="Settings")
 
+# They are kept as text between commas, since ROS cannot tell the type of an empty list.
+_LISTS_OF_NAMES = (".joints",)
+
 
 class ParameterError(ValueError):
     """A parameter value, or a combination of them, is not allowed."""
@@ -45,6 +48,10 @@ class Spec:
 
     def convert(self, name: str, value: Any) -> Any:
         """The value in this parameter's own type. The range is checked apart."""
+        if name.endswith(_LISTS_OF_NAMES) and isinstance(value, list | tuple):
+            if not all(isinstance(each, str) for each in value):
+                raise ParameterError(f"{name} must be a list of names, not {value!r}")
+            return ", ".join(value)
         if not self.is_number:
             if type(value) is not type(self.default):
                 raise ParameterError(f"{name} must be {self.allowed}, not {value!r}")

@@ -11,23 +11,15 @@ from typing import Any
 import yaml
 
 from ..control import ParameterError, Parameters
+from ..control.actuation.pedal_map import load_pedal_maps
 from ..control.schema import is_set_by_ros, unknown_name_message
 from .errors import UserError
+from .map_paths import with_maps_found
+from .presets import preset_folder as preset_folder
 
 NODE_NAME = "velocity_controller"
 _OTHER_NODES = ("vehicle_simulator", "cycle_player")
 _SECTION = "ros__parameters"
-
-
-def preset_folder() -> Path:
-    """`config/` of the source tree, or of the prefix that pip or colcon installed into."""
-    package = Path(__file__).resolve().parents[1]
-    installed = (prefix / "share/ecfg_ros/config" for prefix in package.parents)
-    in_source = [package.parent / "config"] if (package.parent / "package.xml").exists() else []
-    for folder in (*in_source, *installed):
-        if (folder / "car.yaml").is_file():
-            return folder
-    raise UserError("the presets in share/ecfg_ros/config are missing; reinstall ecfg_ros")
 
 
 def find_parameter_file(source: str) -> Path:
@@ -48,9 +40,13 @@ def load_parameters(source: str, warn: Callable[[str], None]) -> Parameters:
         if name not in known and not is_set_by_ros(name):
             warn(f"{path}: {unknown_name_message(name, known)}")
     try:
-        return Parameters().updated({k: v for k, v in values.items() if k in known})
+        given = with_maps_found({k: v for k, v in values.items() if k in known}, [path], warn)
+        parameters = Parameters().updated(given)
+        if parameters.actuator.has_pedals:
+            load_pedal_maps(parameters.actuator)
     except ParameterError as error:
         raise UserError(f"{path}: {error}") from None
+    return parameters
 
 
 def read_sections(path: Path) -> dict[str, dict[str, Any]]:
@@ -81,11 +77,15 @@ def read_sections(path: Path) -> dict[str, dict[str, Any]]:
 
 def sibling_values(source: str, node_name: str, parameters: Parameters) -> dict[str, Any]:
     """What a file gives the simulator or the player, in any namespace, over the controller's."""
-    sections = read_sections(find_parameter_file(source))
+    path = find_parameter_file(source)
+    sections = read_sections(path)
     shared = {k: v for node in sections if node.endswith("*") for k, v in sections[node].items()}
     named = [node for node in sections if node.rpartition("/")[2] == node_name]
     own = {k: v for node in named for k, v in sections[node].items()}
-    return shared | parameters.as_dict() | own
+    try:
+        return with_maps_found(shared | parameters.as_dict() | own, [path], lambda _: None)
+    except ParameterError as error:
+        raise UserError(f"{path}: {error}") from None
 
 
 def _controller_values(path: Path, sections: dict[str, dict[str, Any]]) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from .controller_parts.discovery import Discovery
 from .controller_parts.inputs import Inputs
 from .controller_parts.outputs import Outputs
 from .controller_parts.saving import Saver
-from .settings import NODE_OPTIONS, checked_changes, declare_settings
+from .settings import NODE_OPTIONS, MapFinder, checked_changes, declare_settings
 
 _HOUSEKEEPING_S = 0.5
 _DISCOVERY_POLL_S = 0.05  # adds at most one default cycle to the start
@@ -37,6 +37,7 @@ class ControllerNode(LifecycleNode):
         super().__init__("velocity_controller", **NODE_OPTIONS)
         self._discovery: Discovery | None = Discovery()  # it goes on while the solver warms up
         parameters = declare_settings(self, Parameters(), live=True)
+        self._maps = MapFinder(self.get_logger().warning)
         if will_compile(parameters):
             self.get_logger().info("loading compiled kernels; the first start takes some seconds")
         warm_up(parameters)
@@ -44,7 +45,7 @@ class ControllerNode(LifecycleNode):
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self._choose_clock()
         self._reporter = Reporter(self)
-        self._outputs = Outputs(self)
+        self._outputs = Outputs(self, parameters)
         self._inputs = Inputs(self, self._controller, self._times_s, self._reporter)
         self.create_service(Trigger, "~/clear_fault", self._clear_fault)
         self._saver = Saver(self, self._controller)
@@ -52,6 +53,8 @@ class ControllerNode(LifecycleNode):
         self._discovery_timer = self.create_timer(
             _DISCOVERY_POLL_S, self._discover, clock=self._steady_clock
         )
+        self._proposed: Parameters | None = None
+        self.add_on_set_parameters_callback(self._configure_controller)
         self._is_built = True
         # A full collection of everything imported so far would take longer than a cycle.
         gc.collect()
@@ -79,20 +82,39 @@ class ControllerNode(LifecycleNode):
         if self._timer is not None:
             self.destroy_timer(self._timer)
             self._timer = None
+            if self._controller.parameters.actuator.has_pedals:
+                self._outputs.publish_pedals(*self._controller.parting_pedals())
             self._outputs.publish_last(self._controller.parameters)
 
     def set_parameters_atomically(self, parameter_list: list[Any]) -> Any:
         """Both parameter services come here, before rclpy refuses `1800` for a float."""
         if not self._is_built:
             return super().set_parameters_atomically(parameter_list)
+        before = self._controller.parameters
         try:
-            changed, typed = checked_changes(self._controller.parameters, parameter_list)
+            self._proposed, typed = checked_changes(before, parameter_list, self._maps)
         except ParameterError as error:
             return SetParametersResult(successful=False, reason=str(error))
         result = super().set_parameters_atomically(typed)
+        self._proposed = None
         if result.successful:
-            self._apply(changed)
+            self._follow_change(before)
         return result
+
+    def _configure_controller(self, _: list[Any]) -> Any:
+        """After rclpy's own checks and before it stores anything, so a bad map changes nothing."""
+        before, proposed = self._controller.parameters, self._proposed
+        if proposed is None or proposed == before:
+            return SetParametersResult(successful=True)
+        loses_pedals = before.actuator.has_pedals and not proposed.actuator.has_pedals
+        parting = self._controller.parting_pedals() if loses_pedals else None
+        try:
+            self._controller.configure(proposed)
+        except ParameterError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        if parting is not None and self._timer is not None:
+            self._outputs.publish_pedals(*parting)  # or the last throttle would stand
+        return SetParametersResult(successful=True)
 
     def _LifecycleNodeMixin__change_state(self, transition_id: int) -> Any:  # noqa: N802
         """rclpy lets a request for an impossible transition end the process."""
@@ -119,11 +141,10 @@ class ControllerNode(LifecycleNode):
         response.success, response.message = True, "no fault is latched now"
         return response
 
-    def _apply(self, parameters: Parameters) -> None:
-        before = self._controller.parameters
-        if parameters != before:
-            self._controller.configure(parameters)
-            self._inputs.configure()
+    def _follow_change(self, before: Parameters) -> None:
+        parameters = self._controller.parameters
+        self._inputs.configure()
+        self._outputs.configure(parameters)
         if self.get_parameter("use_sim_time").value != self._uses_sim_time:
             self._choose_clock()
             self._controller.reset()

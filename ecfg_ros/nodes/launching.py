@@ -13,8 +13,8 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from ..control import Parameters
-from ..control.messages import input_topics
-from ..files.parameter_files import find_parameter_file
+from ..control.messages import SPEED_TOPICS, input_topics
+from ..files.parameter_files import find_parameter_file, read_sections
 from .launch_parts.guards import failing_on_error, sole_odometry
 from .launch_parts.parent import LAUNCH_PID
 from .launch_parts.scope import scoped
@@ -25,8 +25,11 @@ COMMAND_TOPICS = (
     "wrench_command",
     "acceleration_command",
     "wheel_torque_command",
+    "throttle_command",
+    "brake_command",
+    "gear_command",
 )
-TOPICS = (*input_topics(Parameters()), *COMMAND_TOPICS)
+TOPICS = (*input_topics(Parameters()), "joint_states", *COMMAND_TOPICS)
 _NODE_NAMES = {
     "controller": "velocity_controller",
     "simulator": "vehicle_simulator",
@@ -35,7 +38,7 @@ _NODE_NAMES = {
 # By name: the default, or None where one is required, and the description.
 Arguments = Mapping[str, tuple[str | None, str]]
 _COMMON: Arguments = {
-    "params_file": ("car", "A parameter file, or one of car, paper and small_robot"),
+    "params_file": ("car", "A parameter file, or one of car, paper, pedal_car and small_robot"),
     "namespace": ("", "Namespace of the nodes and their topics"),
     "use_sim_time": ("", "true to follow /clock; if empty, as the parameter file says"),
     **{f"{topic}_topic": (topic, f"The name to use for {topic}") for topic in TOPICS},
@@ -57,7 +60,8 @@ def describe(
         built = actions(values)
         if beside_a_vehicle:
             namespace, remappings = values["namespace"], _remappings(values)
-            built.append(sole_odometry(context, namespace, remappings, beside_a_vehicle))
+            topics = _speed_topics(values["params_file"])
+            built.append(sole_odometry(context, namespace, remappings, topics, beside_a_vehicle))
         return built
 
     declarations = [
@@ -97,6 +101,12 @@ def node(role: str, values: Mapping[str, str], overrides: Mapping[str, Any], **o
         on_exit=failing_on_error(options.pop("on_exit", None)),
         **options,
     )
+
+
+def _speed_topics(params_file: str) -> tuple[str, ...]:
+    sections = read_sections(find_parameter_file(params_file)).values()
+    reads_joints = any(each.get("odometry.source") == "joint_states" for each in sections)
+    return SPEED_TOPICS if reads_joints else ("odom",)
 
 
 def _remappings(values: Mapping[str, str]) -> list[tuple[str, str]]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,6 +13,8 @@ from rclpy.parameter import Parameter
 
 from ..control import Parameters
 from ..control.schema import Settings, Spec, is_set_by_ros, unknown_name_message
+from ..files.map_paths import is_map, with_maps_found
+from ..files.parameter_files import read_sections
 from .schemas import SCHEMAS
 from .sections import check_file
 
@@ -26,12 +29,37 @@ def parameter_files() -> list[Path]:
     return [Path(path) for flag, path in itertools.pairwise(sys.argv) if flag == "--params-file"]
 
 
+class MapFinder:
+    """Remembers which parameter files name maps, since the files may be gone at a live change."""
+
+    def __init__(self, warn: Callable[[str], None]) -> None:
+        self._warn = warn
+        self._maps_by_file = {
+            path.absolute(): [
+                (name, value)
+                for values in read_sections(path).values()
+                for name, value in values.items()
+                if is_map(name) and value
+            ]
+            for path in reversed(parameter_files())  # the last one wins
+        }
+
+    def found(self, values: dict[str, Any]) -> dict[str, Any]:
+        by_file = self._maps_by_file
+        found: dict[str, Any] = {}
+        for name, value in values.items():
+            givers = [path for path, maps in by_file.items() if (name, value) in maps]
+            files = givers or [path for path, maps in by_file.items() if maps] or list(by_file)
+            found |= with_maps_found({name: value}, files, self._warn)
+        return found
+
+
 def declare_settings(node: Any, defaults: S, live: bool = False) -> S:
     """Declare every setting, and return them with the files' and the command line's values."""
     kind = next(name for name, schema in SCHEMAS.items() if isinstance(defaults, schema))
     for path in parameter_files():
         check_file(path, kind, node.get_fully_qualified_name(), node.get_logger().warning)
-    specs = defaults.specs()
+    specs, maps = defaults.specs(), MapFinder(node.get_logger().warning)
     given = {}
     for name, parameter in node.get_parameters_by_prefix("").items():
         if is_set_by_ros(name):
@@ -41,17 +69,17 @@ def declare_settings(node: Any, defaults: S, live: bool = False) -> S:
             given[name] = parameter.value
         elif name not in Parameters.specs():  # the nodes may share the controller's file
             node.get_logger().warning(unknown_name_message(name, specs))
-    settings = defaults.updated(given)
+    settings = defaults.updated(maps.found(given))
     for name, value in settings.as_dict().items():
         node.declare_parameter(name, value, _descriptor(specs[name], live), ignore_override=True)
     return settings
 
 
-def checked_changes(settings: S, parameters: list[Any]) -> tuple[S, list[Any]]:
+def checked_changes(settings: S, parameters: list[Any], maps: MapFinder) -> tuple[S, list[Any]]:
     """The new settings, and the parameters in their declared types; or a `ParameterError`."""
     specs, before = settings.specs(), settings.as_dict()
     changes = {each.name: each.value for each in parameters if not is_set_by_ros(each.name)}
-    changed = settings.updated(changes)
+    changed = settings.updated(maps.found(changes))
     after = changed.as_dict()
     # Loading a dump sets the read-only ones again, to the values that they have.
     names = [name for name in changes if specs[name].live or after[name] != before[name]]

@@ -155,7 +155,7 @@ def test_results_are_whole_or_absent(tmp_path, monkeypatch):
         if record.time_ns > start_ns + 1e9:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(replay, "_feed", press_control_c)
+    monkeypatch.setattr(replay.messages, "feed", press_control_c)
     for folder in (out, tmp_path / "new"):
         assert ecfg("replay", bag, "--out", folder, "--force").status == 130
     assert {each: each.read_bytes() for each in tmp_path.rglob("*") if each.is_file()} == before

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from support.pedals import write_pedal_car
 from support.ros import PATIENCE_S, get_parameter, number, odometry
 
 # Users copy launch files, so these copies of the first release's must go on working.
@@ -241,3 +242,22 @@ def test_the_node_ends_at_zero_when_only_the_launch_is_signalled(probe, launch, 
 def test_copies_of_the_released_files_start_the_controller(probe, launch, idle_player, file):
     launch(RELEASED / f"{file}.launch.py", "bag:=drive", "params_file:=small_robot")
     assert get_parameter(probe, "velocity_controller", "limits.force_max") == 8
+
+
+def test_maps_are_found_beside_the_parameter_file(probe, launch, tmp_path):
+    path = os.path.relpath(write_pedal_car(tmp_path / "my car"))
+    launch("controller.launch.py", f"params_file:={path}", "throttle_command_topic:=gas")
+    probe.wait_until(lambda: probe.node.count_publishers("gas"))
+    found = get_parameter(probe, "velocity_controller", "actuator.accel_map")
+    assert Path(found).samefile(tmp_path / "my car/accel_map.csv")
+
+
+def test_replay_refuses_beside_a_robot_with_only_joint_states(probe, launch, ending, tmp_path):
+    from sensor_msgs.msg import JointState
+
+    path = tmp_path / "robot.yaml"
+    path.write_text("/**:\n  ros__parameters: {odometry: {source: joint_states}}\n")
+    probe.node.create_publisher(JointState, "joint_states", 1)
+    status, log = ending(launch("replay.launch.py", "bag:=drive", f"params_file:={path}"))
+    assert status == 1
+    assert "could command a real vehicle" in log

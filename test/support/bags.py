@@ -19,6 +19,20 @@ def _blank(store, kind):
     return store.types[kind](*(value(field) for _, field in store.fielddefs[kind][1]))
 
 
+def write_messages(path, fill, ticks=range(40), **kinds):
+    """A topic for each keyword, at 20 Hz. `fill` takes the tick, and the messages by keyword."""
+    store = get_typestore(Stores.ROS2_HUMBLE)
+    messages = {topic: _blank(store, kind) for topic, kind in kinds.items()}
+    with rosbag2.Writer(path, version=8) as writer:
+        links = {t: writer.add_connection(f"/{t}", k, typestore=store) for t, k in kinds.items()}
+        for tick in ticks:
+            fill(tick, **messages)
+            for topic, message in messages.items():
+                data = store.serialize_cdr(message, kinds[topic])
+                writer.write(links[topic], START_NS + tick * 50_000_000, data)
+    return path
+
+
 def write_bag(
     path, kind="sqlite3", compression=None, ticks=range(40), topics=("/odom", "/cmd_vel")
 ):

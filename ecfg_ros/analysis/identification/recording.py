@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 from array import array
 from collections.abc import Callable
 from pathlib import Path
@@ -10,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...control import InputError, messages
+from ...control import InputError, Parameters, messages
 from ...control.sensing.odometry import sift
 from ...files.bags import topics
 from ...files.bags.reader import Bag
@@ -41,10 +40,11 @@ def from_bag(
     odometry_name: str | None,
     force_name: str | None,
     engaged_name: str | None,
-    oldest_stamp_s: float,
+    parameters: Parameters,
 ) -> Recording:
     """Odometry is timed and sifted as the controller would."""
-    odometry = topics.odometry_topic(bag, odometry_name)
+    odometry = topics.odometry_topic(bag, odometry_name, parameters)
+    reader, reason = messages.SpeedReader(topics.fitted_to(odometry, parameters)), ""
     force = topics.force_topic(bag, force_name)
     engaged = topics.flag_topic(bag, "engaged", engaged_name, odometry)
     brakes = topics.named(bag, "brake_hold", messages.BOOL, odometry)
@@ -62,15 +62,19 @@ def from_bag(
         elif topic != odometry:
             is_holding = message.data
         else:
-            with contextlib.suppress(InputError):
-                sample = sift(time_ns / 1e9, *messages.odometry_fields(message), oldest_stamp_s)
-                time_s -= sample.arrival_s - sample.time_s
-                is_driven = is_engaged and not is_holding
-                samples.extend((time_s, sample.speed_mps, sample.slope_rad, is_driven))
-    if not samples or not commands:
-        raise UserError(
-            f"{bag.path} has no finite values on {(force if samples else odometry).name}"
-        )
+            try:
+                if speed := reader.read(message, time_s):
+                    sample = sift(time_ns / 1e9, *speed, parameters.timeouts.odometry)
+                    time_s -= sample.arrival_s - sample.time_s
+                    is_driven = is_engaged and not is_holding
+                    samples.extend((time_s, sample.speed_mps, sample.slope_rad, is_driven))
+            except InputError as error:
+                reason = str(error)
+    if not samples:
+        reason = reason or reader.wheels.lack()
+        raise UserError(f"{bag.path} has no finite values on {odometry.name}: {reason}")
+    if not commands:
+        raise UserError(f"{bag.path} has no finite values on {force.name}")
     rows = np.array(samples).reshape(-1, 4)
     times_s, speeds_mps, slopes_rad, driven = rows[rows[:, 0].argsort(kind="stable")].T
     command_time_s, command_n = np.array(commands).reshape(-1, 2).T

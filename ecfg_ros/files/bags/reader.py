@@ -19,6 +19,14 @@ _READERS = {
     "mcap": ("rosbags.rosbag2.storage_mcap", "McapReader"),
     "ros1": ("rosbags.rosbag1", "Reader"),
 }
+# rosbags does not know these, and older bags do not carry their definitions.
+_EXTRA_TYPES = {
+    "ackermann_msgs/msg/AckermannDrive": (
+        "float32 steering_angle\nfloat32 steering_angle_velocity\n"
+        "float32 speed\nfloat32 acceleration\nfloat32 jerk"
+    ),
+    "ackermann_msgs/msg/AckermannDriveStamped": "std_msgs/Header header\nAckermannDrive drive",
+}
 
 
 class Topic(NamedTuple):
@@ -34,7 +42,10 @@ class Record(NamedTuple):
 
 def typestore(name: str) -> Any:
     typesys = require("rosbags.typesys", "working with bags")
-    return typesys.get_typestore(getattr(typesys.Stores, name))
+    store = typesys.get_typestore(getattr(typesys.Stores, name))
+    for kind, definition in _EXTRA_TYPES.items():
+        store.register(typesys.get_types_from_msg(definition, kind))
+    return store
 
 
 class Bag:

@@ -4,27 +4,63 @@ from __future__ import annotations
 
 import re
 
-from ...control import messages
+from ...control import Parameters, messages
 from ..errors import UserError
 from .reader import Bag, Topic
 
 _TWISTS = (messages.TWIST, messages.TWIST_STAMPED)
-_REFERENCES = (messages.FLOAT, messages.PROFILE, messages.TRAJECTORY, *_TWISTS)
+_REFERENCES = (messages.FLOAT, messages.PROFILE, messages.TRAJECTORY, messages.ACKERMANN, *_TWISTS)
 # A Float64 or an array can be anything, so its name must speak of speed.
 _SPEED_NAME = re.compile(r"vel(?!odyne)(?!$)|_vel|speed|reference|set_?point|target", re.I)
-_NOT_REFERENCES = re.compile(r"(force|acceleration|wheel_torque)_command|plan|road_grade")
+_NOT_REFERENCES = re.compile(
+    r"(force|acceleration|wheel_torque|throttle|brake)_command|plan|road_grade|odom"
+)
+_NOT_MEASURED = re.compile(r"cmd|command|ref|target|set_?point|desired|goal|teleop|joy|lead", re.I)
+_MEASURED_NUMBER = re.compile(r"odom|(wheel|vehicle|measured|current|actual)_?(speed|vel)", re.I)
 
 
-def odometry_topic(bag: Bag, name: str | None) -> Topic:
-    choices = _of_kind(bag, messages.ODOMETRY)
-    return _one(bag, "odometry", name, choices, choices, "--odometry-topic")
+def odometry_topic(bag: Bag, name: str | None, parameters: Parameters) -> Topic:
+    """Of the type that the parameters ask for; or else Odometry; or else any measured speed."""
+    choices = _of_kind(bag, *messages.SPEED_KINDS.values())
+    measured = [each for each in choices if bag.counts[each] and _may_be_measured(each)]
+    asked = messages.SPEED_KINDS[parameters.odometry.source]
+    likely = (
+        [each for each in measured if each.kind == asked]
+        or [each for each in measured if each.kind == messages.ODOMETRY]
+        or measured
+    )
+    if not any(each.kind == messages.ODOMETRY for each in likely):
+        likely = [each for each in likely if _last_part(each) == "odom"] or likely
+    return _one(bag, "odometry", name, choices, likely, "--odometry-topic")
 
 
-def reference_topic(bag: Bag, name: str | None) -> Topic:
-    choices = _of_kind(bag, *_REFERENCES)
+def fitted_to(odometry: Topic, parameters: Parameters) -> Parameters:
+    """With an `odometry.source` that reads this topic."""
+    sources = [name for name, kind in messages.SPEED_KINDS.items() if kind == odometry.kind]
+    if parameters.odometry.source in sources:
+        return parameters
+    return parameters.updated({"odometry.source": sources[0]})
+
+
+def _may_be_measured(topic: Topic) -> bool:
+    name = _last_part(topic)
+    if topic.kind == messages.ODOMETRY:
+        return True
+    if _NOT_MEASURED.search(name):
+        return False
+    if topic.kind == messages.FLOAT:
+        return bool(_MEASURED_NUMBER.search(name))
+    return (name, topic.kind) != ("state", messages.JOINT_STATE)  # the controller's own
+
+
+def reference_topic(bag: Bag, name: str | None, odometry: Topic) -> Topic:
+    choices = [each for each in _of_kind(bag, *_REFERENCES) if each != odometry]
     if not name:
         choices = [each for each in choices if not _NOT_REFERENCES.fullmatch(_last_part(each))]
-    likely = [t for t in choices if t.kind in _TWISTS or _SPEED_NAME.search(_last_part(t))]
+    # Beside another reference, an Ackermann command is usually made from that one.
+    drives = [each for each in choices if each.kind == messages.ACKERMANN]
+    others = [each for each in choices if each not in drives and bag.counts[each]]
+    likely = [t for t in others if t.kind in _TWISTS or _SPEED_NAME.search(_last_part(t))] or drives
     return _one(bag, "reference", name, choices, likely, "--reference-topic, or give --reference")
 
 

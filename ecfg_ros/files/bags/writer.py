@@ -18,7 +18,8 @@ from .reader import typestore
 
 
 class BagWriter:
-    def __init__(self, writer: Any) -> None:
+    def __init__(self, writer: Any, has_pedals: bool) -> None:
+        self._has_pedals = has_pedals
         self._writer, self._store = writer, typestore("ROS2_HUMBLE")
         self._connections: dict[str, Any] = {}
 
@@ -27,6 +28,10 @@ class BagWriter:
             self._write(VERSION_TOPIC.name, time_ns, VERSION_TOPIC.kind, __version__)
         self._write("/force_command", time_ns, messages.FLOAT, command.force_n)
         self._write("/brake_hold", time_ns, messages.BOOL, command.brake_hold)
+        if self._has_pedals:
+            self._write("/gear_command", time_ns, messages.GEAR, command.gear)
+            self._write("/throttle_command", time_ns, messages.FLOAT, command.throttle)
+            self._write("/brake_command", time_ns, messages.FLOAT, command.brake)
 
     def write_exchange(self, exchange: Exchange) -> None:
         make, time_ns = self._make, exchange.time_ns
@@ -65,7 +70,7 @@ class BagWriter:
 
 
 @contextlib.contextmanager
-def new_bag(folder: Path | None, name: str) -> Iterator[BagWriter | None]:
+def new_bag(folder: Path | None, name: str, has_pedals: bool = False) -> Iterator[BagWriter | None]:
     """None where there is no folder to write to."""
     if folder is None:
         yield None
@@ -74,4 +79,4 @@ def new_bag(folder: Path | None, name: str) -> Iterator[BagWriter | None]:
     with rosbag2.Writer(
         folder / name, version=8, storage_plugin=rosbag2.StoragePlugin.MCAP
     ) as writer:
-        yield BagWriter(writer)
+        yield BagWriter(writer, has_pedals)

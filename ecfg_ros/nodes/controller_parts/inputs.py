@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import importlib
 import time
 from collections.abc import Callable
 from typing import Any
@@ -9,6 +11,7 @@ from typing import Any
 from geometry_msgs.msg import Twist, TwistStamped
 from nav_msgs.msg import Odometry
 from rclpy.qos import DurabilityPolicy
+from sensor_msgs.msg import JointState
 from std_msgs.msg import Bool, Float64, Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory
 
@@ -19,6 +22,7 @@ from .diagnostics import Reporter
 
 _CLASSES = {
     messages.ODOMETRY: Odometry,
+    messages.JOINT_STATE: JointState,
     messages.BOOL: Bool,
     messages.FLOAT: Float64,
     messages.PROFILE: Float64MultiArray,
@@ -26,7 +30,18 @@ _CLASSES = {
     messages.TWIST: Twist,
     messages.TWIST_STAMPED: TwistStamped,
 }
-_REFERENCES = ("velocity_reference", "velocity_profile", "velocity_trajectory", "cmd_vel")
+with contextlib.suppress(ImportError):  # it is no part of a base install of ROS
+    _CLASSES[messages.ACKERMANN] = importlib.import_module(
+        "ackermann_msgs.msg"
+    ).AckermannDriveStamped
+_REFERENCES = (
+    "velocity_reference",
+    "velocity_profile",
+    "velocity_trajectory",
+    "cmd_vel",
+    "ackermann_cmd",
+)
+_TYPE_CHOSEN_BY = {"cmd_vel": "enable_stamped_cmd_vel", "odom": "odometry.source"}
 _IN_USE_S = 1.0  # a topic that was heard this recently is in use: twice the default time-outs
 _BACKLOG_POLL_S = 0.01  # enough for DDS's threads to empty their sockets
 _BACKLOG_PATIENCE_S = 0.1  # the most by which a stop is put off if the inputs really have ended
@@ -47,15 +62,26 @@ class Inputs:
         self._reads_references = False
         self._heard_at_s: dict[str, float] = {}
         self._reference_rivalry = ""
+        self._speed = messages.SpeedReader(controller.parameters)
         self.configure()
 
     def configure(self) -> None:
-        for topic, kind in messages.input_topics(self._controller.parameters).items():
-            old_kind, old = self._subscriptions.get(topic, (None, None))
-            if kind != old_kind and (self._reads_references or topic not in _REFERENCES):
-                if old is not None:
-                    self._node.destroy_subscription(old)
-                self._subscriptions[topic] = kind, self._subscribe(topic, kind, qos.INPUT)
+        self._speed.configure(self._controller.parameters)
+        wanted = {
+            topic: kind
+            for topic, kind in messages.input_topics(self._controller.parameters).items()
+            if kind in _CLASSES and (self._reads_references or topic not in _REFERENCES)
+        }
+        if len({self._node.resolve_topic_name(each) for each in messages.SPEED_TOPICS}) == 1:
+            wanted.pop("joint_states", None)  # one was remapped to the other
+        for topic, (kind, subscription) in list(self._subscriptions.items()):
+            if wanted.get(topic) != kind:
+                self._node.destroy_subscription(subscription)
+                del self._subscriptions[topic]
+        for topic, kind in wanted.items():
+            if topic not in self._subscriptions:
+                profile = qos.JOINTS_INPUT if kind == messages.JOINT_STATE else qos.INPUT
+                self._subscriptions[topic] = kind, self._subscribe(topic, kind, profile)
 
     def read_references(self) -> None:
         """Not before they can be followed, since a player starts once it has a subscriber."""
@@ -78,9 +104,11 @@ class Inputs:
         """The executor runs a due timer first, which would judge inputs that it has not read."""
         subscriptions = [each for _, each in self._subscriptions.values()]
         for each in filter(None, (self._latched_engaged, *subscriptions)):
-            with each.handle:  # as the executor does; rclpy has no public way to take a message
-                taken = each.handle.take_message(each.msg_type, each.raw)
-            if taken is not None:
+            for _ in range(each.qos_profile.depth):
+                with each.handle:  # as the executor does; rclpy has no public way to take a message
+                    taken = each.handle.take_message(each.msg_type, each.raw)
+                if taken is None:
+                    break
                 each.callback(taken[0])
 
     def catch_up(self, from_s: float, to_s: float) -> None:
@@ -97,7 +125,14 @@ class Inputs:
         self.look_for_engaged()
         self._check_types()
         self._check_references()
-        for topic in ("odom", "/clock") if self._follows_clock() else ("odom",):
+        if messages.ACKERMANN not in _CLASSES and self._node.get_publishers_info_by_topic(
+            "ackermann_cmd"
+        ):
+            text = "ackermann_cmd is published, but not read: ackermann_msgs is not installed"
+            self._reporter.warn(text, text)
+        # Each part of a robot may publish its own joints.
+        sole = [] if self._subscriptions["odom"][0] == messages.JOINT_STATE else ["odom"]
+        for topic in [*sole, "/clock"] if self._follows_clock() else sole:
             if text := rivalry(self._node, topic):
                 self._reporter.warn(text, text)
 
@@ -107,9 +142,11 @@ class Inputs:
     def _check_types(self) -> None:
         """DDS says nothing when types differ; the messages just never come."""
         for topic, (kind, _) in self._subscriptions.items():
+            if topic == "odom" and kind == messages.JOINT_STATE and self.has_heard("joint_states"):
+                continue  # the robot's own Odometry may well be there too
             for publisher in self._node.get_publishers_info_by_topic(topic):
                 if publisher.topic_type != kind:
-                    remedy = "; see enable_stamped_cmd_vel" if topic == "cmd_vel" else ""
+                    remedy = f"; see {_TYPE_CHOSEN_BY[topic]}" if topic in _TYPE_CHOSEN_BY else ""
                     problem = f"is published as {publisher.topic_type}, but read as {kind}"
                     self._reporter.warn(f"type of {topic}", f"{topic} {problem}{remedy}")
 
@@ -126,10 +163,15 @@ class Inputs:
 
     def _subscribe(self, topic: str, kind: str, profile: Any) -> Any:
         def receive(message: Any) -> None:
+            if self._subscriptions.get(topic, (None,))[0] != kind:
+                return  # it was taken before a change of parameters ended this subscription
             time_s, stamp_offset_s = self._times_s()
             self._heard_at_s[topic] = time_s
             try:
-                messages.feed(self._controller, kind, message, time_s, stamp_offset_s)
+                if topic not in messages.SPEED_TOPICS:
+                    messages.feed(self._controller, kind, message, time_s, stamp_offset_s)
+                elif speed := self._speed.read(message, time_s, stamp_offset_s):
+                    self._controller.observe(time_s, *speed)
             except InputError as error:
                 self._reporter.warn(topic, f"dropped a message on {topic}: {error}")
 

@@ -7,7 +7,7 @@ from typing import Any
 from geometry_msgs.msg import WrenchStamped
 from rclpy.duration import Duration
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Bool, Float64, Float64MultiArray
+from std_msgs.msg import Bool, Float64, Float64MultiArray, Int8
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from ...control import Command, Parameters, Plan
@@ -18,8 +18,8 @@ _DELIVERY_PATIENCE = Duration(nanoseconds=500_000_000)
 
 
 class Outputs:
-    def __init__(self, node: Any) -> None:
-        self._clock = node.get_clock()
+    def __init__(self, node: Any, parameters: Parameters) -> None:
+        self._node, self._clock = node, node.get_clock()
         self._force = node.create_publisher(Float64, "force_command", qos.OUTPUT)
         self._brake = node.create_publisher(Bool, "brake_hold", qos.OUTPUT)
         self._wrench = node.create_publisher(WrenchStamped, "wrench_command", qos.OUTPUT)
@@ -27,8 +27,29 @@ class Outputs:
         self._torque = node.create_publisher(Float64MultiArray, "wheel_torque_command", qos.OUTPUT)
         self._plan = node.create_publisher(JointTrajectory, "~/plan", qos.OUTPUT)
         self._state = node.create_publisher(JointState, "~/state", qos.OUTPUT)
+        self._pedals: tuple[Any, ...] = ()
+        self.configure(parameters)
+
+    def configure(self, parameters: Parameters) -> None:
+        """Without maps, the pedals' topics are left to the user's own nodes."""
+        if parameters.actuator.has_pedals and not self._pedals:
+            self._pedals = (
+                self._node.create_publisher(Float64, "throttle_command", qos.OUTPUT),
+                self._node.create_publisher(Float64, "brake_command", qos.OUTPUT),
+                self._node.create_publisher(Int8, "gear_command", qos.OUTPUT),
+            )
+
+    def publish_pedals(self, throttle: float, brake: float, gear: int) -> None:
+        """The gear first, and then the pedal that is released, so that both are never down."""
+        to_throttle, to_brake, to_gear = self._pedals
+        to_gear.publish(Int8(data=int(gear)))
+        pedals = [(to_throttle, throttle), (to_brake, brake)]
+        for publisher, value in reversed(pedals) if throttle > brake else pedals:
+            publisher.publish(Float64(data=float(value)))
 
     def publish(self, command: Command, parameters: Parameters) -> None:
+        if parameters.actuator.has_pedals:
+            self.publish_pedals(command.throttle, command.brake, command.gear)
         self._brake.publish(Bool(data=command.brake_hold))
         self._publish_force(float(command.force_n), parameters)
         if command.plan is not None and self._plan.get_subscription_count():
@@ -40,7 +61,13 @@ class Outputs:
     def publish_last(self, parameters: Parameters) -> None:
         """Many actuators keep the last force for ever. A brake that is holding stays on."""
         self._publish_force(0.0, parameters)
-        for publisher in (self._force, self._wrench, self._acceleration, self._torque):
+        for publisher in (
+            self._force,
+            self._wrench,
+            self._acceleration,
+            self._torque,
+            *self._pedals,
+        ):
             publisher.wait_for_all_acked(_DELIVERY_PATIENCE)
 
     def _publish_force(self, force_n: float, parameters: Parameters) -> None:

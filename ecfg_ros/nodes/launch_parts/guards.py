@@ -30,9 +30,13 @@ def failing_on_error(then: Any = None) -> Callable[[Any, Any], Any]:
 
 
 def sole_odometry(
-    context: Any, namespace: str, remappings: Sequence[tuple[str, str]], remedy: str
+    context: Any,
+    namespace: str,
+    remappings: Sequence[tuple[str, str]],
+    topics: Sequence[str],
+    remedy: str,
 ) -> Any:
-    """Raises if `odom` has a publisher. The action ends the launch if it ever has two."""
+    """Raises if the speed's topics have a publisher. The action ends the launch at two."""
     pushed = context.launch_configurations.get("ros_namespace") or ""
     namespace = namespace if namespace.startswith("/") else f"{pushed.rstrip('/')}/{namespace}"
     rules = [*context.launch_configurations.get("ros_remaps", ()), *remappings]
@@ -48,11 +52,12 @@ def sole_odometry(
     )
 
     def refusal(allowed: int) -> str:
-        names = publishers(node, "odom")
+        names = publishers(node, *topics)
         if len(names) <= allowed:
             return ""
+        resolved = " or ".join(map(node.resolve_topic_name, topics))
         return (
-            f"{node.resolve_topic_name('odom')} is published by {' and '.join(names)}, so this "
+            f"{resolved} is published by {' and '.join(names)}, so this "
             f"launch could command a real vehicle; {remedy}, or use another ROS_DOMAIN_ID"
         )
 
@@ -71,8 +76,8 @@ def sole_odometry(
         finally:
             close()
 
-    _block_until(lambda: bool(publishers(node, "odom")))  # nothing may start meanwhile
-    _block_until(lambda: UNNAMED not in publishers(node, "odom"))
+    _block_until(lambda: bool(publishers(node, *topics)))  # nothing may start meanwhile
+    _block_until(lambda: UNNAMED not in publishers(node, *topics))
     if text := refusal(allowed=0):
         close()
         raise RuntimeError(text)

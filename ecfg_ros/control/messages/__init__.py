@@ -8,77 +8,92 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from .controller import Controller
-from .errors import InputError
-from .parameters import Parameters
-from .planning.reference import Reference
+from ..controller import Controller
+from ..errors import InputError
+from ..parameters import Parameters
+from ..planning.reference import Reference
+from .kinds import (
+    ACKERMANN,
+    BOOL,
+    FLOAT,
+    GEAR,
+    JOINT_STATE,
+    ODOMETRY,
+    PROFILE,
+    SPEED_KINDS,
+    TRAJECTORY,
+    TWIST,
+    TWIST_STAMPED,
+    seconds,
+)
+from .speed import SpeedReader, quaternion_on_slope, slope_rad
 
-ODOMETRY = "nav_msgs/msg/Odometry"
-BOOL = "std_msgs/msg/Bool"
-FLOAT = "std_msgs/msg/Float64"
-PROFILE = "std_msgs/msg/Float64MultiArray"
-TRAJECTORY = "trajectory_msgs/msg/JointTrajectory"
-TWIST = "geometry_msgs/msg/Twist"
-TWIST_STAMPED = "geometry_msgs/msg/TwistStamped"
+__all__ = [
+    "ACKERMANN",
+    "BOOL",
+    "FLOAT",
+    "GEAR",
+    "JOINT_STATE",
+    "ODOMETRY",
+    "PROFILE",
+    "SPEED_KINDS",
+    "SPEED_TOPICS",
+    "TRAJECTORY",
+    "TWIST",
+    "TWIST_STAMPED",
+    "SpeedReader",
+    "feed",
+    "input_topics",
+    "quaternion_on_slope",
+    "seconds",
+    "slope_rad",
+]
 
+SPEED_TOPICS = ("odom", "joint_states")  # for a `SpeedReader`; the others are for `feed`
 _MAX_TRAJECTORY_LEAD_S = 5.0
 
 
 def input_topics(parameters: Parameters) -> dict[str, str]:
     """The type of each."""
+    speed_kind = SPEED_KINDS[parameters.odometry.source]
     return {
-        "odom": ODOMETRY,
+        "odom": speed_kind,
+        **({"joint_states": JOINT_STATE} if speed_kind == JOINT_STATE else {}),
         "velocity_reference": FLOAT,
         "velocity_profile": PROFILE,
         "velocity_trajectory": TRAJECTORY,
         "cmd_vel": TWIST_STAMPED if parameters.enable_stamped_cmd_vel else TWIST,
+        "ackermann_cmd": ACKERMANN,
         "engaged": BOOL,
     }
-
-
-def seconds(stamp: Any) -> float:
-    return float((int(stamp.sec) * 10**9 + int(stamp.nanosec)) / 1e9)
-
-
-def slope_rad(orientation: Any) -> float:
-    """How far the body's x axis points up; level for a quaternion that is zero or not finite."""
-    x, y, z, w = orientation.x, orientation.y, orientation.z, orientation.w
-    size = x * x + y * y + z * z + w * w
-    if not 1e-12 < size < math.inf:
-        return 0.0
-    return math.asin(min(max(2 * (x * z - w * y) / size, -1.0), 1.0))
-
-
-def quaternion_on_slope(slope: float) -> tuple[float, float, float, float]:
-    """The x, y, z and w that `slope_rad` reads as this slope. Nose-up is a negative pitch."""
-    return 0.0, -math.sin(slope / 2), 0.0, math.cos(slope / 2)
-
-
-def odometry_fields(message: Any, stamp_offset_s: float = 0.0) -> tuple[float, float, float | None]:
-    """The speed, the slope, and the stamp if there is one."""
-    stamp_s = seconds(message.header.stamp)
-    slope = slope_rad(message.pose.pose.orientation)
-    return message.twist.twist.linear.x, slope, stamp_s + stamp_offset_s if stamp_s else None
 
 
 def feed(
     controller: Controller, kind: str, message: Any, time_s: float, stamp_offset_s: float = 0.0
 ) -> None:
     """Raises `InputError` for an unusable one. A stamp plus the offset is on `time_s`'s clock."""
-    if kind == ODOMETRY:
-        controller.observe(time_s, *odometry_fields(message, stamp_offset_s))
-    elif kind == BOOL:
+    if kind == BOOL:
         controller.engage(bool(message.data))
     elif kind == PROFILE:
         step_s = controller.parameters.reference.profile_step
         controller.follow(time_s, Reference.profile(time_s, step_s, message.data))
     elif kind == TRAJECTORY:
         controller.follow(time_s, _trajectory(message, time_s, stamp_offset_s))
+    elif kind == ACKERMANN:
+        controller.follow(time_s, _limited_set_point(message.drive))
     else:
         twist = message.twist if kind == TWIST_STAMPED else message
         controller.follow(
             time_s, Reference.constant(message.data if kind == FLOAT else twist.linear.x)
         )
+
+
+def _limited_set_point(drive: Any) -> Reference:
+    """Zero means no limit. The limits are magnitudes, but some senders sign them when slowing."""
+    acceleration, jerk = (abs(float(each)) or math.inf for each in (drive.acceleration, drive.jerk))
+    if math.isnan(acceleration + jerk):
+        raise InputError("the acceleration or the jerk is NaN")
+    return Reference.constant(float(drive.speed), acceleration=acceleration, jerk=jerk)
 
 
 def _trajectory(message: Any, time_s: float, stamp_offset_s: float) -> Reference:
