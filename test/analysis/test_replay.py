@@ -151,8 +151,8 @@ def test_results_are_whole_or_absent(tmp_path, monkeypatch):
     before = {each: each.read_bytes() for each in tmp_path.rglob("*") if each.is_file()}
     assert out / "notes.txt" in before
 
-    def press_control_c(controller, record, start_ns, is_force):
-        if record.time_ns > start_ns + 1e9:
+    def press_control_c(_controller, _kind, _message, time_s, _offset_s):
+        if time_s > 1:
             raise KeyboardInterrupt
 
     monkeypatch.setattr(replay.messages, "feed", press_control_c)
