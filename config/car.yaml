@@ -39,6 +39,11 @@
       acceleration: .inf  # Fastest gain of speed [m/s²]
       deceleration: .inf  # Fastest loss of speed, but for safety [m/s²]
       jerk: .inf  # Fastest change of acceleration, but for safety [m/s³]
+    following:
+      time_gap: 1.5  # Gap to a lead for each m/s of speed [s]
+      standstill_gap: 4.0  # Gap to a lead at rest [m]
+      lead_deceleration: 6.0  # The hardest that a lead may brake [m/s²]
+      gap_noise: 0.1  # Standard deviation of `lead_gap` [m]
     actuator:
       delay: 0.0  # Time until a command starts to act [s]
       time_constant: 0.0  # First-order lag after the delay [s]
@@ -68,11 +73,12 @@
       enabled: true  # Hold at a reference of zero; after a fault it always does
       speed: 0.1  # Below this the vehicle may count as standing [m/s]
     stop:
-      deceleration: 2.0  # Deceleration after a fault [m/s²]
+      deceleration: 2.0  # Deceleration for what lies ahead, and after a fault [m/s²]
       blind_margin: 0.015  # Share of the speed that a stop without odometry leaves to the brake
     timeouts:
       odometry: 0.5  # Stop after this long without odometry [s]
       reference: 0.5  # The same for the reference; 0 turns it off [s]
+      lead: 0.5  # The same for `lead_gap`, once it has come [s]
       engaged: 0.0  # Disengage unless `engaged` is repeated this often; 0 turns it off [s]
     reference:
       profile_step: 0.1  # Time between `velocity_profile` samples [s]

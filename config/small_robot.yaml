@@ -21,6 +21,10 @@
       force_rate: 60.0
       power_max: 15.0
       speed_max: 1.5
+    following:
+      time_gap: 1.0
+      standstill_gap: 0.4
+      gap_noise: 0.02
     estimator:
       speed_noise: 0.02
       disturbance_drift: 0.3

@@ -5,6 +5,7 @@ from .command import Command
 from .controller import Controller
 from .errors import InputError
 from .parameters import Parameters
+from .planning.ahead.road import Road
 from .planning.planner import Plan
 from .planning.reference import Reference
 from .safety.modes import State
@@ -21,5 +22,6 @@ __all__ = [
     "Pedals",
     "Plan",
     "Reference",
+    "Road",
     "State",
 ]

@@ -33,6 +33,11 @@ class Command:
     throttle: float = 0.0  # with pedal maps, in their units
     brake: float = 0.0
     gear: int = 1
+    governing: str = ""  # "stop point", "speed limit" or "lead", where one outranks the reference
+    miss_m: float = 0.0  # by how much full braking will miss one of those
+    stop_distance_m: float = math.inf
+    gap_m: float = math.inf
+    lead_speed_mps: float = math.nan
 
     @property
     def mass_kg(self) -> float:

@@ -3,14 +3,20 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from typing import NamedTuple
 
+from .errors import InputError
 from .parameters import LEAST_COMFORT, Comfort, Parameters
+from .planning.ahead.road import Road
 from .planning.reference import Reference
 from .planning.trend import Trend
-from .sensing.odometry import Measurement
+from .sensing.lead import Sighting
+from .sensing.odometry import MAX_SPEED_MPS, Measurement
 
 _STAND_STILL = Reference.constant(0.0)
+_MOST_MESSAGES = 8  # of a kind between two cycles; older ones add nothing
+_FARTHEST_M = 1e7  # beyond it is no place on any road
 
 
 class Inputs(NamedTuple):
@@ -22,6 +28,10 @@ class Inputs(NamedTuple):
     reference_mps: float  # now
     reference_age_s: float
     comfort: Comfort  # the parameters', narrowed by the reference's own
+    # Those since the last cycle, each with its time.
+    stop_points: tuple[tuple[float, float], ...] = ()
+    roads: tuple[tuple[float, Road], ...] = ()
+    sightings: tuple[Sighting, ...] = ()
 
 
 class Mailbox:
@@ -30,6 +40,9 @@ class Mailbox:
         self._has_fresh_engaged, self._engaged_arrival_s = False, -math.inf
         self.forget_odometry()
         self.forget_reference()
+        self._stop_points: deque[tuple[float, float]] = deque(maxlen=_MOST_MESSAGES)
+        self._roads: deque[tuple[float, Road]] = deque(maxlen=_MOST_MESSAGES)
+        self._sightings: deque[Sighting] = deque(maxlen=_MOST_MESSAGES)
 
     def forget_odometry(self) -> None:
         self._odometry: tuple[Measurement, ...] = ()
@@ -50,6 +63,25 @@ class Mailbox:
         if reference.is_set_point:
             self._trend.add(time_s, float(reference.at(time_s)))
 
+    def put_stop_point(self, time_s: float, distance_m: float) -> None:
+        if math.isnan(distance_m):
+            raise InputError("the stop distance is NaN")
+        distance_m = math.inf if distance_m > _FARTHEST_M else max(distance_m, -_FARTHEST_M)
+        self._stop_points.append((_finite(time_s), float(distance_m)))
+
+    def put_road(self, time_s: float, road: Road) -> None:
+        if not isinstance(road, Road):
+            raise TypeError(f"expected a Road, not {type(road).__name__}")
+        self._roads.append((_finite(time_s), road))
+
+    def put_sighting(self, time_s: float, gap_m: float, speed_mps: float | None) -> None:
+        if not (gap_m >= 0 or gap_m == -math.inf):
+            raise InputError(f"the gap to the lead is {gap_m:g} m")
+        gap_m = math.inf if gap_m > _FARTHEST_M else max(gap_m, 0.0)
+        if speed_mps is None or not abs(speed_mps) <= MAX_SPEED_MPS:
+            speed_mps = math.nan
+        self._sightings.append(Sighting(_finite(time_s), float(gap_m), float(speed_mps)))
+
     def take(self, time_s: float, parameters: Parameters) -> Inputs:
         odometry = tuple(
             each._replace(time_s=time_s) if each.time_s > time_s else each
@@ -67,9 +99,27 @@ class Mailbox:
             reference = self._trend.carry_on(time_s, reference)
         comfort = _narrowed(parameters.comfort, self._reference)
         has_reference = self._has_reference
-        return Inputs(
+        inputs = Inputs(
             time_s, is_engaged, odometry, has_reference, reference, now_mps, age_s, comfort
         )
+        queues = self._stop_points, self._roads, self._sightings
+        if any(queues):  # no message is from the future
+            inputs = inputs._replace(
+                stop_points=tuple((min(at_s, time_s), each) for at_s, each in self._stop_points),
+                roads=tuple((min(at_s, time_s), each) for at_s, each in self._roads),
+                sightings=tuple(
+                    Sighting(min(at_s, time_s), *rest) for at_s, *rest in self._sightings
+                ),
+            )
+            for each in queues:
+                each.clear()
+        return inputs
+
+
+def _finite(time_s: float) -> float:
+    if not math.isfinite(time_s):
+        raise InputError(f"the time must be finite, not {time_s}")
+    return time_s
 
 
 def _narrowed(comfort: Comfort, reference: Reference) -> Comfort:

@@ -141,6 +141,14 @@ class Comfort:
 
 
 @dataclass(frozen=True)
+class Following:
+    time_gap: float = setting(1.5, "Gap to a lead for each m/s of speed", "s", 0.3, 10.0)
+    standstill_gap: float = setting(4.0, "Gap to a lead at rest", "m", 0.01, 100.0)
+    lead_deceleration: float = setting(6.0, "The hardest that a lead may brake", "m/s²", 0.1, 50.0)
+    gap_noise: float = setting(0.1, "Standard deviation of `lead_gap`", "m", 1e-4, 10.0)
+
+
+@dataclass(frozen=True)
 class Monitoring:
     enabled: bool = setting(True, "Stop when the odometry does not answer the force")
     disturbance_max: float = setting(
@@ -156,7 +164,9 @@ class Hold:
 
 @dataclass(frozen=True)
 class Stop:
-    deceleration: float = setting(2.0, "Deceleration after a fault", "m/s²", 0.01, 20.0)
+    deceleration: float = setting(
+        2.0, "Deceleration for what lies ahead, and after a fault", "m/s²", 0.01, 20.0
+    )
     blind_margin: float = setting(
         0.015, "Share of the speed that a stop without odometry leaves to the brake", "", 0.0, 0.5
     )
@@ -166,6 +176,7 @@ class Stop:
 class Timeouts:
     odometry: float = setting(0.5, "Stop after this long without odometry", "s", 0.01, 60.0)
     reference: float = setting(0.5, "The same for the reference; 0 turns it off", "s", 0.0, 3600.0)
+    lead: float = setting(0.5, "The same for `lead_gap`, once it has come", "s", 0.01, 60.0)
     engaged: float = setting(
         0.0, "Disengage unless `engaged` is repeated this often; 0 turns it off", "s", 0.0, 3600.0
     )
@@ -208,6 +219,7 @@ class Parameters(Settings):
     model: Model = field(default_factory=Model)
     limits: Limits = field(default_factory=Limits)
     comfort: Comfort = field(default_factory=Comfort)
+    following: Following = field(default_factory=Following)
     actuator: Actuator = field(default_factory=Actuator)
     odometry: OdometryInput = field(default_factory=OdometryInput)
     traction: Traction = field(default_factory=Traction)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib.util
+import math
 
 from ..solver.methods.solve import METHODS
 from .controller import Controller
@@ -25,4 +26,5 @@ def warm_up(parameters: Parameters) -> None:
             time_s = cycle / each.control_rate
             controller.observe(time_s, 1.0)
             controller.follow(time_s, Reference.constant(10.0))
+            controller.stop_at(time_s, 10.0 if cycle else math.inf)
             controller.step(time_s)

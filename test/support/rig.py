@@ -63,6 +63,7 @@ class Rig:
         self.controller = Controller(parameters)
         self.time_s = self._force_n = 0.0
         self.road = lambda vehicle: vehicle.grade
+        self.tell = lambda: None  # gives the controller more inputs in each cycle
 
     def drive(self, seconds, reference, odometry=lambda speed: speed, time_limit_s=None):
         """A reference or odometry of None is not sent. Checks the limits in every cycle."""
@@ -77,6 +78,7 @@ class Rig:
                     )
             if reference is not None:
                 controller.follow(self.time_s, self._reference(reference, len(rows) * period_s))
+            self.tell()
             command = controller.step(self.time_s, time_limit_s)
             assert limits.force_min <= command.force_n <= limits.force_max
             if command.state != "not_engaged":

@@ -9,6 +9,9 @@ from ...solver.arrays import Floats
 from .envelope import envelope_of
 from .grid import Grid, Situation
 
+# The reference pulls only this far over a ceiling. More would turn noise into full force.
+_HEADROOM_MPS, _HEADROOM_SHARE = 0.1, 0.1
+
 
 class Draft:
     """One cycle's graph, with the speeds `v` and the forces per kilogram `u` that all parts use."""
@@ -17,7 +20,12 @@ class Draft:
         top_mps = grid.parameters.limits.speed_max
         self.situation, self.guessed_speeds, self.guessed_pushes = situation, speeds, pushes
         self.reference_mps = np.minimum(np.maximum(situation.reference_mps, -top_mps), top_mps)
-        self.envelope = envelope_of(grid, situation, speeds)
+        way = situation.outlook.way
+        for bound in situation.outlook.bounds:
+            headroom_mps = np.minimum(_HEADROOM_SHARE * bound.speed_mps, _HEADROOM_MPS)
+            pull_mps = np.minimum(way * self.reference_mps, bound.speed_mps + headroom_mps)
+            self.reference_mps = way * pull_mps
+        self.envelope = envelope_of(grid, situation, speeds, self.reference_mps)
         self.graph = graph = Graph()
         self.v, u = graph.variables("speed", speeds), graph.variables("push", pushes)
         graph.fix(self.v[0])

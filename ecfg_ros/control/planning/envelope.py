@@ -27,7 +27,9 @@ class Envelope(NamedTuple):
     reach: Floats  # from each step to the next
 
 
-def envelope_of(grid: Grid, situation: Situation, speeds_mps: Floats) -> Envelope:
+def envelope_of(
+    grid: Grid, situation: Situation, speeds_mps: Floats, reference_mps: Floats
+) -> Envelope:
     limits, model, comfort = grid.parameters.limits, grid.model, situation.comfort
     low, high = (each / model.inertia_kg for each in situation.force_range_n)
     if comfort == _NO_COMFORT:
@@ -42,7 +44,7 @@ def envelope_of(grid: Grid, situation: Situation, speeds_mps: Floats) -> Envelop
     # The lag goes on changing the speed after the command has stopped asking for it.
     acting = situation.acting_n / model.inertia_kg - balance[0]
     speed_mps += grid.parameters.actuator.time_constant * acting
-    if acceleration * speed_mps < 0 and (situation.reference_mps * speed_mps).min() >= 0:
+    if acceleration * speed_mps < 0 and (reference_mps * speed_mps).min() >= 0:
         jerk = max(jerk, acceleration**2 / (2 * max(abs(speed_mps), _CRAWL_MPS)))
     reach = np.minimum(grid.reach, jerk * grid.spacing_s)
 
@@ -52,8 +54,8 @@ def envelope_of(grid: Grid, situation: Situation, speeds_mps: Floats) -> Envelop
     forwards = np.where((middles_mps > 0) | is_slow, gaining, losing)
     backwards = np.where((middles_mps < 0) | is_slow, gaining, losing)
     if jerk < math.inf:
-        forwards[0] = min(forwards[0], _landing(grid, situation, speed_mps, 1.0))
-        backwards[0] = min(backwards[0], _landing(grid, situation, speed_mps, -1.0))
+        forwards[0] = min(forwards[0], _landing(grid, comfort.jerk, speed_mps, reference_mps))
+        backwards[0] = min(backwards[0], _landing(grid, comfort.jerk, -speed_mps, -reference_mps))
     way_back = _ROOM * reach.cumsum()
     # The power limit must stay within reach too.
     most = limits.power_max / model.inertia_kg / np.maximum(np.abs(speeds_mps[1:]), _CRAWL_MPS)
@@ -63,14 +65,13 @@ def envelope_of(grid: Grid, situation: Situation, speeds_mps: Floats) -> Envelop
     return Envelope(lows.clip(low, _ROOM * high), highs.clip(_ROOM * low, high), reach)
 
 
-def _landing(grid: Grid, situation: Situation, speed_mps: float, way: float) -> float:
-    """The most acceleration this way that can fade before the reference is passed.
+def _landing(grid: Grid, jerk: float, speed_mps: float, reference_mps: Floats) -> float:
+    """The most acceleration forwards that can fade before the reference is passed.
 
     That may take longer than the horizon, so it bounds the first step.
     """
-    reference_mps = way * situation.reference_mps
     if reference_mps[-1] > reference_mps[-2]:  # it is still moving on
         return math.inf
-    jerk, left_mps = _JERK_USED * situation.comfort.jerk, reference_mps.max() - way * speed_mps
+    jerk, left_mps = _JERK_USED * jerk, reference_mps.max() - speed_mps
     late = jerk * float(grid.spacing_s[0])  # the speed changes on during that step
     return math.sqrt(late**2 + 2 * jerk * max(left_mps, _CRAWL_MPS)) - late

@@ -9,6 +9,7 @@ import numpy as np
 from ...solver.arrays import Floats
 from ..model import VehicleModel
 from ..parameters import Comfort, Parameters
+from .ahead.outlook import Outlook
 
 
 class Situation(NamedTuple):
@@ -22,6 +23,7 @@ class Situation(NamedTuple):
     reference_mps: Floats  # at the start and after each step
     comfort: Comfort
     force_range_n: tuple[float, float]
+    outlook: Outlook = Outlook()
 
 
 class Grid:

@@ -10,6 +10,7 @@ import numpy as np
 from ...solver import Result, solve
 from ...solver.arrays import Floats
 from ..parameters import Parameters
+from .ahead.parts import Ceilings
 from .bounds import ForceRange, ForceRate, Power, SpeedRange
 from .costs import AccelerationError, Effort, Jerk, SpeedError
 from .draft import Draft
@@ -27,6 +28,7 @@ PARTS = (
     ForceRate,
     Power,
     SpeedRange,
+    Ceilings,
 )
 
 

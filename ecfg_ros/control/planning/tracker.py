@@ -8,6 +8,8 @@ from ...solver import Result, Status
 from ..actuation.reach import Reach
 from ..parameters import Comfort, Parameters
 from ..sensing.estimate import Estimate
+from .ahead.outlook import Outlook
+from .ahead.parts import governing
 from .grid import Situation
 from .planner import Plan, Planner
 from .reference import Reference
@@ -27,6 +29,7 @@ class Tracked(NamedTuple):
     violation: float = 0.0
     failure: str = ""
     will_brake: bool = False
+    governing: str = ""
 
 
 class Goal(NamedTuple):
@@ -35,6 +38,7 @@ class Goal(NamedTuple):
     reference: Reference
     now_mps: float
     comfort: Comfort
+    outlook: Outlook
 
 
 class Tracker:
@@ -99,15 +103,17 @@ class Tracker:
     def _situation(
         self, time_s: float, goal: Goal, estimate: Estimate, reach: Reach, latest_n: float
     ) -> Situation:
+        outlook = goal.outlook
         return Situation(
-            estimate.speed_ahead_mps,
+            estimate.speed_ahead_mps - outlook.climbed_mps,
             reach.effect_n(reach.clipped_n(latest_n)),
             estimate.acting_n,
             estimate.disturbance,
-            estimate.slope_rad,
+            estimate.slope_rad if outlook.slopes_rad is None else outlook.slopes_rad,
             goal.reference.at(time_s + estimate.delay_s + self._planner.offsets_s),
             goal.comfort,
             (reach.effect_n(reach.low_n), reach.effect_n(reach.high_n)),
+            outlook,
         )
 
     def _replan(self, time_s: float, situation: Situation, time_limit_s: float | None) -> Tracked:
@@ -129,4 +135,8 @@ class Tracker:
         if not (result.converged or is_usable):
             return Tracked(False, 0.0, result.iterations, result.violation, result.message)
         self.plan, self._multipliers = plan, result
-        return Tracked(iterations=result.iterations, violation=result.violation)
+        return Tracked(
+            iterations=result.iterations,
+            violation=result.violation,
+            governing=governing(situation.outlook, situation.reference_mps[0], result),
+        )

@@ -38,11 +38,12 @@ class Hold:
             speed_mps > _ROLLING_AWAY * standing_mps and standstill.is_creeping,
         )
 
-    def begin(self, model: VehicleModel, estimate: Estimate) -> Demand:
+    def begin(self, model: VehicleModel, estimate: Estimate, crawl_way: float) -> Demand:
+        """In a crawl up to a line, rolling friction passes for a slope."""
         if self._standstill.reads_a_bias:
             self._standstill.accept_bias()
         # Static friction hides this much, so on level ground the force can be exactly zero.
-        disturbance = estimate.recent_disturbance
+        disturbance = estimate.recent_disturbance + crawl_way * model.rolling / 2
         return self._settle(
             model, estimate, disturbance if abs(disturbance) > model.rolling else 0.0
         )

@@ -8,6 +8,7 @@ from ..actuation.drivetrain import HOLDING_MARGIN
 from ..model import VehicleModel
 from ..parameters import Parameters
 from ..sensing.estimate import Demand, Estimate
+from .limits import MAX_PUSH
 
 _TAPER_PER_S = 2.5
 _PROBING_DECELERATION = 0.4  # m/s²; moves a vehicle that stands, but only just
@@ -25,13 +26,19 @@ def has_stopped_blindly(parameters: Parameters, estimate: Estimate) -> bool:
 
 
 def brake_blindly(
-    parameters: Parameters, model: VehicleModel, estimate: Estimate, heading: float, is_held: bool
+    parameters: Parameters,
+    model: VehicleModel,
+    estimate: Estimate,
+    heading: float,
+    is_held: bool,
+    needed: float,
 ) -> Demand:
     """A friction brake cannot reverse the vehicle, so it errs on the side of too much."""
     slope = model.gravity(estimate.slope_rad) - estimate.disturbance
     braking = abs(slope) + HOLDING_MARGIN * parameters.size
     if not is_held:
         deceleration = parameters.stop.deceleration * (1.0 if estimate.speed_ahead_mps else _FIRM)
+        deceleration = max(deceleration, min(needed, MAX_PUSH))
         balance = model.resistance(estimate.speed_ahead_mps, estimate.slope_rad)
         braking = max(braking, deceleration - heading * (balance - estimate.disturbance))
     return Demand(-heading * model.inertia_kg * braking, estimate.disturbance)
@@ -42,9 +49,11 @@ def _target_mps(parameters: Parameters, estimate: Estimate) -> float:
     return parameters.stop.blind_margin * estimate.last_seen_mps if estimate.is_blind else 0.0
 
 
-def ramp_down(parameters: Parameters, model: VehicleModel, estimate: Estimate) -> Demand:
+def ramp_down(
+    parameters: Parameters, model: VehicleModel, estimate: Estimate, needed: float = 0.0
+) -> Demand:
     """A steady deceleration that tapers off, gently enough for the force's rate limit."""
-    deceleration, speed_mps = parameters.stop.deceleration, estimate.speed_ahead_mps
+    deceleration, speed_mps = max(parameters.stop.deceleration, needed), estimate.speed_ahead_mps
     if estimate.may_be_standing:
         deceleration = min(deceleration, _PROBING_DECELERATION)
     balance = model.resistance(speed_mps, estimate.slope_rad) - estimate.disturbance

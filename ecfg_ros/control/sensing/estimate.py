@@ -32,6 +32,7 @@ class Estimate(NamedTuple):
     is_engaged: bool = False
     is_driven: bool = False  # by known commands, under feedback
     grip_n: tuple[float, float] = -math.inf, math.inf  # the forces that the road will take
+    is_reckoned: bool = False  # it is blind, or the wheels spin
 
 
 class Demand(NamedTuple):

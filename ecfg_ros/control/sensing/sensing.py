@@ -119,6 +119,7 @@ class Sensing:
             is_engaged,
             is_driven and not self._is_blind,
             (-math.inf, grip_n) if traction.way > 0 else (-grip_n, math.inf),
+            self._is_blind or traction.is_spinning,
         )
 
     def _warning(self, time_s: float, has_jumped: bool) -> str:

@@ -106,7 +106,7 @@ class Traction:
         return True
 
     def explains_a_fall(self, model: VehicleModel) -> bool:
-        """A gentle spin passes for a hill, until the reading falls back to what the commands give."""
+        """A gentle spin passes for a hill, until the reading falls back to the true speed."""
         moments = list(self._recent)
         if len(moments) < _SAMPLES_TO_CONVICT:
             return False

@@ -1,0 +1,32 @@
+"""The distance driven, by which stop points, the road and a lead are placed."""
+
+from __future__ import annotations
+
+from .estimate import Estimate
+
+_LONGEST_GUESS_S = 5.0  # over a longer pause, the speeds at its ends say nothing
+
+
+class Odometer:
+    def __init__(self) -> None:
+        self._position_m = self._speed_mps = 0.0
+        self.forget_time()
+
+    def forget_time(self) -> None:
+        self._has_time, self._time_s = False, 0.0
+
+    def at(self, time_s: float) -> float:
+        elapsed_s = min(max(time_s - self._time_s, -_LONGEST_GUESS_S), _LONGEST_GUESS_S)
+        return self._position_m + self._speed_mps * elapsed_s * self._has_time
+
+    def update(self, time_s: float, estimate: Estimate, is_held: bool) -> None:
+        """Readings count as they are: a filter's lag would add up, as would a hold's noise."""
+        for sample in estimate.believed:
+            self._advance(sample.time_s, 0.0 if is_held else sample.speed_mps)
+        if estimate.is_reckoned:
+            self._advance(time_s, 0.0 if is_held else estimate.speed_mps)
+
+    def _advance(self, time_s: float, speed_mps: float) -> None:
+        self._speed_mps = (self._speed_mps + speed_mps) / 2
+        self._position_m = self.at(time_s)
+        self._has_time, self._time_s, self._speed_mps = True, time_s, speed_mps

@@ -1,0 +1,137 @@
+"""A lead. The car is 15 % heavier than declared; the gap and the lead's speed have noise of 0.1."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from ecfg_ros.control import InputError
+from ecfg_ros.files.cycle_files import load_cycle
+from ecfg_ros.files.tables import Hints
+from support.rig import TOWN, car
+
+CYCLES = Path(__file__).parents[4] / "shared/data/cycles"
+
+
+def follow(speeds, gap, speed=None, wanted=40, knows_speed=False, seed=0, changes=None, spoil=None):
+    """`speeds` are the lead's, one for each cycle."""
+    speed = speeds[0] if speed is None else speed
+    rig, random = car(speed, 0, changes, mass_kg=1768, seed=seed), np.random.default_rng(seed + 99)
+    rig.drive(2, speed)
+    places = rig.vehicle.position_m + gap + np.cumsum(np.append(0, speeds[1:] + speeds[:-1])) / 40
+    cycles = iter(range(len(speeds)))
+
+    def tell():
+        i = next(cycles)
+        seen = places[i] - rig.vehicle.position_m + random.normal(0, 0.1)
+        seen = spoil(i, seen) if spoil else seen
+        if seen is not None:
+            lead_speed = speeds[i] + random.normal(0, 0.1) if knows_speed else None
+            rig.controller.observe_lead(rig.time_s, seen, lead_speed)
+
+    rig.tell = tell
+    drive = rig.drive(len(speeds) / 20, wanted)
+    drive.gap, drive.rig = places - drive.position, rig
+    return drive
+
+
+def times(seconds):
+    return np.arange(0, seconds, 0.05)
+
+
+def rms_acceleration(speeds):
+    return np.sqrt(np.mean((20 * np.diff(speeds)) ** 2))
+
+
+@pytest.mark.parametrize("knows_speed", [False, True])
+@pytest.mark.parametrize("braking", [0, 1, 3, 5], ids=["standing", "1", "3", "5"])
+def test_it_stops_behind_the_lead(braking, knows_speed):
+    if braking:
+        speeds = np.clip(22 - braking * (times(19 + 22 / braking) - 4), 0, 22)
+        drive = follow(speeds, 37, wanted=25, knows_speed=knows_speed)
+    else:
+        drive = follow(0 * times(22), 110, 25, 25, knows_speed)
+    assert drive.gap.min() > 2
+    assert drive.gap[-1] == pytest.approx(4, abs=1)
+    assert drive.hold[-20:].all()
+    assert drive.commands[-1].governing == "lead"
+    assert not drive.faults
+
+
+@pytest.mark.parametrize("knows_speed", [False, True])
+@pytest.mark.parametrize("speed", [12, 20, 30])
+def test_a_car_cuts_in(speed, knows_speed):
+    drive = follow(
+        speed - 3 + 0 * times(30),
+        18,
+        speed,
+        speed,
+        knows_speed,
+        spoil=lambda i, gap: gap if i >= 20 else math.inf,
+    )
+    assert drive.gap.min() > 8
+    assert drive.acceleration.min() > -3
+    assert drive.gap[-1] == pytest.approx(4 + 1.5 * (speed - 3), abs=1)
+
+
+@pytest.mark.parametrize("name", ["town", "epa_udds.txt", "epa_us06.txt"])
+def test_stop_and_go_by_the_gap_alone(name):
+    if name != "town" and not CYCLES.exists():
+        pytest.skip("the EPA's cycles are absent")
+    cycle = TOWN if name == "town" else load_cycle(str(CYCLES / name), Hints(), print)
+    speeds = cycle.speed_at(times(min(cycle.duration_s, 180)))
+    drive = follow(speeds, 4)
+    assert drive.gap.min() > 2
+    assert (drive.gap - 1.5 * drive.speed).max() < 15
+    assert rms_acceleration(drive.speed) < rms_acceleration(speeds)
+    assert not drive.faults
+
+
+@pytest.mark.parametrize("period", [6, 15, 40])
+def test_a_line_of_cars_damps_a_wave(period):
+    speeds, length = 20 + 1.5 * np.sin(2 * math.pi * times(20 + period) / period), 20 * period
+    swings = [speeds[-length:].std()]
+    for seed in range(5):
+        speeds = follow(speeds, 34, seed=seed).speed
+        swings.append(speeds[-length:].std())
+    assert (np.diff(swings) < 0).all()
+
+
+@pytest.mark.parametrize("absurd", [0.5, 500, math.inf, -math.inf])
+def test_one_absurd_gap_is_ignored(absurd):
+    drive = follow(15 + 0 * times(6), 26.5, spoil=lambda i, gap: absurd if i == 80 else gap)
+    assert np.abs(drive.speed[70:] - 15).max() < 0.2
+
+
+def test_the_lead_leaves():
+    drive = follow(
+        15 + 0 * times(12), 26.5, wanted=20, spoil=lambda i, g: g if i < 40 else math.inf
+    )
+    assert drive.settled_after <= 11
+    assert drive.commands[-1].governing == ""
+
+
+def test_a_silent_sensor_is_a_fault_until_it_is_given_up():
+    drive = follow(15 + 0 * times(12), 26.5, spoil=lambda i, gap: gap if i < 20 else None)
+    assert drive.faults == {"lead_gap timed out"}
+    assert drive.hold[-1]
+    rig = drive.rig
+    rig.tell = lambda: None
+    for bad in (math.nan, -1.0):
+        with pytest.raises(InputError, match="gap"):
+            rig.controller.observe_lead(rig.time_s, bad)
+    rig.controller.clear_fault()
+    assert not rig.drive(1, 5).faults
+
+
+def test_safety_outranks_comfort():
+    speeds = np.clip(22 - 5 * (times(22) - 4), 0, 22)
+    drive = follow(speeds, 37, changes={"comfort.deceleration": 1.5, "comfort.jerk": 1.0})
+    assert drive.gap.min() > 2
+
+
+def test_a_contact_that_cannot_be_avoided_is_reported():
+    drive = follow(0 * times(1.5), 45, 25, 25, knows_speed=True)
+    assert drive.force[-1] == pytest.approx(-9000, abs=1)
+    assert "will miss the lead by" in drive.commands[5].warning

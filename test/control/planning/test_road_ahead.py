@@ -1,0 +1,144 @@
+"""Stop points, speed limits and grades. The car is 15 % heavier than declared."""
+
+import math
+
+import numpy as np
+import pytest
+
+from ecfg_ros.control import InputError, Road
+from support.rig import car, robot
+
+HEAVY = {"mass_kg": 1768}
+
+
+def approach(rig, speed, distance, seconds, once=False):
+    """The drive, and how far beyond the line it got."""
+    way = math.copysign(1, speed)
+    line = way * rig.vehicle.position_m + distance
+    rig.controller.stop_at(rig.time_s, distance)
+    if not once:
+        rig.tell = lambda: rig.controller.stop_at(rig.time_s, line - way * rig.vehicle.position_m)
+    drive = rig.drive(seconds, speed)
+    return drive, (way * drive.position).max() - line
+
+
+def cruising(speed, grade=0.0, changes=None, **physics):
+    rig = car(speed, grade, changes, **HEAVY | physics)
+    rig.drive(3, speed)
+    return rig
+
+
+@pytest.mark.parametrize("once", [False, True], ids=["streamed", "once"])
+@pytest.mark.parametrize(
+    ("speed", "grade"), [(5, 0.08), (5, -0.08), (15, 0), (35, -0.08), (25, 0.08), (-4, 0)]
+)
+def test_a_stop_point(speed, grade, once):
+    distance = speed**2 / 4 + 3 * abs(speed)
+    drive, beyond = approach(cruising(speed, grade), speed, distance, abs(speed) / 2 + 9, once)
+    assert -0.3 <= beyond <= 0.1 if once else -0.15 <= beyond <= 0.05
+    assert np.abs(drive.acceleration).max() <= 2.5
+    assert drive.hold[-1]
+    assert drive.speed[-1] == 0
+    assert not any(each.warning or each.fault for each in drive.commands)
+    governing = [each.governing for each in drive.commands]
+    assert governing[0] == ""
+    assert set(governing[80:]) == {"stop point"}
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_robot_docks(seed):
+    drive, beyond = approach(robot(seed=seed, mass_kg=4.0), 0.5, 1.0, 15)
+    assert -0.02 <= beyond <= 0.005
+    assert drive.hold[-1]
+
+
+@pytest.mark.parametrize("distance", [20, -3])
+def test_a_stop_point_that_is_too_near_or_passed(distance):
+    rig = cruising(20, changes={"comfort.deceleration": 1.0, "comfort.jerk": 1.0})
+    drive, beyond = approach(rig, 20, distance, 9, once=True)
+    assert (drive.force[26:60] < -8900).all()
+    first = drive.commands[0]
+    assert f"will miss the stop point by {first.miss_m:.2f} m" in first.warning
+    assert first.miss_m == pytest.approx(beyond, rel=0.2)
+    assert drive.rollback <= 0.2
+    assert drive.hold[-1]
+
+
+def test_a_stop_point_keeps_to_comfort_where_it_can():
+    rig = cruising(15, changes={"comfort.deceleration": 1.0, "comfort.jerk": 1.0})
+    drive, beyond = approach(rig, 15, 200, 34)
+    assert -0.15 <= beyond <= 0.05
+    assert drive.acceleration.min() >= -1.15
+
+
+def test_it_drives_on_when_the_stop_point_is_removed_and_may_back_away_from_it():
+    rig = cruising(5)
+    approach(rig, 5, 15, 9, once=True)
+    with pytest.raises(InputError, match="NaN"):
+        rig.controller.stop_at(rig.time_s, math.nan)
+    rig.controller.stop_at(rig.time_s - 60, math.inf)  # older than the one that stands
+    assert rig.drive(1, 5).hold.all()
+    assert rig.drive(4, -1).speed[-1] < -0.9
+    assert rig.drive(10, 5).hold[-1]
+    rig.controller.stop_at(rig.time_s, math.inf)
+    assert rig.drive(8, 5).settled_after <= 7
+
+
+def test_a_fault_does_not_make_it_overrun():
+    rig = cruising(20)
+    line = rig.vehicle.position_m + 65
+    rig.controller.stop_at(rig.time_s, 65)
+    drive = rig.drive(10, None)
+    assert drive.faults
+    assert drive.position.max() <= line + 0.1
+
+
+@pytest.mark.parametrize("start", [20, 30])
+def test_speed_limits_in_turn(start):
+    rig = cruising(start)
+    origin, starts, limits = rig.vehicle.position_m, np.array([-5, 450, 550]), [30, 10, 20]
+    rig.controller.observe_road(rig.time_s, Road(starts, limits))
+    drive = rig.drive(42, 35)
+    in_force = np.take(limits, starts.searchsorted(drive.position - origin) - 1)
+    assert (drive.speed - in_force).max() <= 0.2
+    for limit in limits:
+        assert np.abs(drive.speed - limit)[in_force == limit].min() < 0.05
+    assert drive.acceleration.min() >= -2.5
+    assert drive.commands[-1].governing == "speed limit"
+    assert not any(each.warning or each.fault for each in drive.commands)
+
+
+@pytest.mark.parametrize("reports_pitch", [False, True])
+def test_an_announced_hill(reports_pitch):
+    errors = []
+    for is_announced in (False, True):
+        rig = cruising(15, reports_pitch=reports_pitch)
+        foot = rig.vehicle.position_m + 60
+        rig.road = lambda vehicle, foot=foot: 0.12 * (vehicle.position_m > foot)
+        if is_announced:
+            rig.controller.observe_road(rig.time_s, Road([0, 60], grade=[0, 0.12]))
+        errors.append(np.abs(rig.drive(12, 15).speed - 15).max())
+    assert errors[1] < errors[0] / 2
+
+
+@pytest.mark.parametrize(
+    ("columns", "cause"),
+    [
+        (([0, math.nan],), "NaN"),
+        (([5, 1],), "backwards"),
+        (([0], [-1]), "negative"),
+        (([0], None, [12]), "percent"),
+        (([0, 1], [3]), "one speed limit for each"),
+    ],
+)
+def test_a_bad_road_is_refused(columns, cause):
+    with pytest.raises(InputError, match=cause):
+        Road(*columns)
+
+
+def test_an_open_road_changes_no_command():
+    plain, told = car(10), car(10)
+    told.controller.stop_at(0, math.inf)
+    told.controller.observe_road(0, Road([0], [math.nan]))
+    told.tell = lambda: told.controller.observe_lead(told.time_s, math.inf)
+    np.testing.assert_array_equal(plain.drive(3, 12).force, told.drive(3, 12).force)
