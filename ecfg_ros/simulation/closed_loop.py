@@ -28,6 +28,10 @@ class Exchange(NamedTuple):
     slope_rad: float
     profile_mps: Floats
     command: Command
+    # As given to the controller in this cycle; NaN when not sent.
+    gap_m: float = math.nan
+    lead_speed_mps: float = math.nan
+    stop_distance_m: float = math.nan
 
 
 def period_ns(parameters: Parameters) -> int:
