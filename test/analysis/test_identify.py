@@ -114,7 +114,7 @@ def test_a_car_that_tracks_badly_tracks_well_once_identified(tmp_path):
         rig.drive(4, 10)
         return rig.drive(10, 12)
 
-    assert step(Parameters()).settled_after > 9
+    assert step(Parameters().updated({"learning.enabled": False})).settled_after > 9
     car = ["--mass", 1700, "--delay", 0.2, "--lag", 0.2, "--noise", 0.03]
     ecfg_json("simulate", "demo", *car, "--out", tmp_path)
     from_table = ecfg_json("identify", tmp_path / "drive.csv")

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from ecfg_ros.control import InputError, Road
-from support.rig import car, robot
+from ecfg_ros.files.parameter_files import load_parameters
+from support.rig import TRUCK, car, robot
 
 HEAVY = {"mass_kg": 1768}
 
@@ -43,6 +44,24 @@ def test_a_stop_point(speed, grade, once):
     governing = [each.governing for each in drive.commands]
     assert governing[0] == ""
     assert set(governing[80:]) == {"stop point"}
+
+
+@pytest.mark.parametrize("grade", [-0.08, 0.08])
+@pytest.mark.parametrize("kind", ["friction", "pedals", "truck"])
+def test_other_vehicles_stop_on_the_line(kind, grade):
+    rig = {
+        "friction": lambda: cruising(
+            15, grade, {"actuator.brake": "friction"}, brake_extra_delay_s=0.3, brake_gain=1.3
+        ),
+        "pedals": lambda: cruising(
+            15, grade, load_parameters("pedal_car", print).as_dict(), pedal_gain=0.9
+        ),
+        "truck": lambda: cruising(15, grade, TRUCK, mass_kg=46000),
+    }[kind]()
+    drive, beyond = approach(rig, 15, 130, 24)
+    assert -0.15 <= beyond <= 0.05
+    assert drive.hold[-1]
+    assert not drive.faults
 
 
 @pytest.mark.parametrize("seed", range(5))
