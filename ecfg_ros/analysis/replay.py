@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..control import Command, Controller, InputError, Parameters, Reference, messages
 from ..files.bags.reader import Bag, Topic
@@ -23,12 +24,12 @@ class Sources(NamedTuple):
     engaged: Topic | None
     force: Topic | None
     cycle: Cycle | None  # in place of reference topics
+    ahead: dict[Topic, str]  # with the usual name of each
 
     @property
     def topics(self) -> list[Topic]:
-        return [
-            each for each in (self.odometry, *self.references, self.engaged, self.force) if each
-        ]
+        topics = self.odometry, *self.references, self.engaged, self.force, *self.ahead
+        return [each for each in topics if each]
 
 
 @dataclass
@@ -38,6 +39,13 @@ class Replayed:
     dropped: Counter[Topic] = field(default_factory=Counter)
     reasons: dict[Topic, str] = field(default_factory=dict)  # for the first that was dropped
     pedals: dict[str, list[float]] = field(default_factory=dict)  # by column; empty without maps
+    ahead: dict[str, list[Any]] = field(default_factory=dict)  # likewise, without such inputs
+
+    def add_ahead(self, command: Command) -> None:
+        self.ahead.setdefault("governing", []).append(command.governing)
+        for name in ("miss_m", "stop_distance_m", "gap_m", "lead_speed_mps"):
+            value = getattr(command, name)
+            self.ahead.setdefault(name, []).append(value if math.isfinite(value) else math.nan)
 
     def add_pedals(self, command: Command) -> None:
         for name in ("throttle", "brake", "gear"):
@@ -56,6 +64,7 @@ def replay(
     """
     controller, done = Controller(parameters, open_loop=True), Replayed()
     reader, has_speed = messages.SpeedReader(parameters), False
+    ahead = messages.AheadReader(controller)
     first = next(bag.records([sources.force] if sources.force else sources.topics))
     start_ns = cycle_ns = latest_ns = first.time_ns
     offsets_s, total = preview_offsets_s(parameters), sum(bag.counts[t] for t in sources.topics)
@@ -67,10 +76,13 @@ def replay(
             if sources.cycle is not None:
                 times_s = time_s + offsets_s
                 controller.follow(time_s, Reference(times_s, sources.cycle.speed_at(times_s)))
+            ahead.flush()
             command = controller.step(time_s)
             done.log.add(time_s, command.reference_mps, command.speed_mps, command)
             if parameters.actuator.has_pedals:
                 done.add_pedals(command)
+            if sources.ahead:
+                done.add_ahead(command)
             listener(cycle_ns, command, done.read.total() / total)
             cycle_ns += period_ns(parameters)
 
@@ -87,6 +99,8 @@ def replay(
         try:
             if record.topic == sources.force:
                 controller.observe_force(time_s, record.message.data)
+            elif record.topic in sources.ahead:
+                ahead.read(sources.ahead[record.topic], record.message, time_s, offset_s)
             elif record.topic != sources.odometry:
                 messages.feed(controller, record.topic.kind, record.message, time_s, offset_s)
             elif speed := reader.read(record.message, time_s, offset_s):

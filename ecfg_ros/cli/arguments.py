@@ -17,7 +17,7 @@ def add_config(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--config",
         default="car",
-        help="a ROS parameter file, or one of: car (the default), paper, small_robot",
+        help="a ROS parameter file, or one of: car (the default), paper, pedal_car, small_robot",
     )
 
 
@@ -38,13 +38,18 @@ def add_table_options(parser: argparse.ArgumentParser, with_force: bool = False)
     group.add_argument("--sheet", metavar="NAME", help="of a workbook")
 
 
-def add_bag_topics(parser: argparse.ArgumentParser) -> None:
+def add_bag_topics(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
     group = parser.add_argument_group("where a bag leaves doubt")
-    group.add_argument("--odometry-topic", metavar="NAME", help="of type Odometry")
+    group.add_argument(
+        "--odometry-topic",
+        metavar="NAME",
+        help="the measured speed: Odometry, TwistStamped, JointState or Float64",
+    )
     group.add_argument("--force-topic", metavar="NAME", help="the recorded commands, as Float64")
     group.add_argument(
         "--engaged-topic", metavar="NAME", help="a Bool: false while someone else drove"
     )
+    return group
 
 
 def hints_of(arguments: argparse.Namespace) -> Hints:

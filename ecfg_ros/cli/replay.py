@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -41,7 +42,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "bag", metavar="BAG", type=Path, help="a ROS 2 or ROS 1 bag: folder or file"
     )
     add_config(parser)
-    add_bag_topics(parser)
+    group = add_bag_topics(parser)
+    for name, kind in messages.AHEAD_TOPICS.items():
+        meaning = f"read as {name}; a {kind.rpartition('/')[2]}"
+        group.add_argument(topics.option_for(name), metavar="NAME", help=meaning)
     reference = parser.add_mutually_exclusive_group()
     reference.add_argument(
         "--reference-topic", metavar="NAME", action="append", help="may be given several times"
@@ -90,7 +94,9 @@ def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
     drive = done.log.drive()
     report = _report(sources, done, drive)
     if folder:
-        write_table(folder / FILES[0], {**with_version(drive.columns()), **done.pedals})
+        write_table(
+            folder / FILES[0], {**with_version(drive.columns()), **done.pedals, **done.ahead}
+        )
         title = f"{arguments.bag.resolve().name} (open loop)"
         plot_drive(drive, parameters.limits, title, folder / FILES[1], "recorded")
     if expected is not None:
@@ -111,12 +117,16 @@ def _sources(bag: Bag, arguments: argparse.Namespace, parameters: Parameters) ->
     odometry = topics.odometry_topic(bag, arguments.odometry_topic, parameters)
     cycle = None if arguments.reference is None else _cycle(arguments)
     names = [] if cycle else arguments.reference_topic or [None]
-    references = sorted({topics.reference_topic(bag, name, odometry) for name in names})
+    chosen = {name: getattr(arguments, f"{name}_topic") for name in messages.AHEAD_TOPICS}
+    ahead = topics.ahead_topics(bag, chosen, odometry)
+    for text in topics.mistyped_ahead(bag, ahead):
+        warn(text)
+    references = sorted({topics.reference_topic(bag, name, odometry, ahead) for name in names})
     forces = topics.named(bag, "force_command", messages.FLOAT, odometry)
     if arguments.force_topic or len(forces) > 1:
         forces = [topics.force_topic(bag, arguments.force_topic)]
     engaged = topics.flag_topic(bag, "engaged", arguments.engaged_topic, odometry)
-    return Sources(odometry, references, engaged, forces[0] if forces else None, cycle)
+    return Sources(odometry, references, engaged, forces[0] if forces else None, cycle, ahead)
 
 
 def _cycle(arguments: argparse.Namespace) -> Cycle:
@@ -145,6 +155,10 @@ def _report(sources: Sources, done: Replayed, drive: Drive) -> Report:
         "monitor is off.",
         disturbance,
     ]
+    if sources.ahead:
+        governed = Counter(filter(None, done.ahead["governing"]))
+        parts = [f"{name} {count / len(drive.time_s):.0%}" for name, count in governed.items()]
+        lines.insert(3, "Governed by what lies ahead: " + (", ".join(parts) or "never"))
     values = {
         "odometry_messages": done.read[sources.odometry],
         "reference_messages": sum(done.read[each] for each in sources.references),
@@ -156,5 +170,6 @@ def _report(sources: Sources, done: Replayed, drive: Drive) -> Report:
         "state": drive.state,
         VERSION_KEY: __version__,
         **done.pedals,
+        **done.ahead,
     }
     return Report(lines, values)

@@ -6,6 +6,8 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 INPUT = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 # Joint states come in parts from several publishers, and an arm's must not push out the wheels'.
 JOINTS_INPUT = QoSProfile(depth=20, reliability=ReliabilityPolicy.BEST_EFFORT)
+# For what may be said only once. The depth keeps a bad message from pushing out a good one.
+RELIABLE_INPUT = QoSProfile(depth=10, reliability=ReliabilityPolicy.RELIABLE)
 LATCHED_INPUT = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 # A reliable writer matches both kinds of reader.
 OUTPUT = QoSProfile(depth=10, reliability=ReliabilityPolicy.RELIABLE)

@@ -12,6 +12,7 @@ from ..controller import Controller
 from ..errors import InputError
 from ..parameters import Parameters
 from ..planning.reference import Reference
+from .ahead import AHEAD_TOPICS, STANDING_TOPICS, AheadReader
 from .kinds import (
     ACKERMANN,
     BOOL,
@@ -20,6 +21,7 @@ from .kinds import (
     JOINT_STATE,
     ODOMETRY,
     PROFILE,
+    RANGE,
     SPEED_KINDS,
     TRAJECTORY,
     TWIST,
@@ -30,17 +32,21 @@ from .speed import SpeedReader, quaternion_on_slope, slope_rad
 
 __all__ = [
     "ACKERMANN",
+    "AHEAD_TOPICS",
     "BOOL",
     "FLOAT",
     "GEAR",
     "JOINT_STATE",
     "ODOMETRY",
     "PROFILE",
+    "RANGE",
     "SPEED_KINDS",
     "SPEED_TOPICS",
+    "STANDING_TOPICS",
     "TRAJECTORY",
     "TWIST",
     "TWIST_STAMPED",
+    "AheadReader",
     "SpeedReader",
     "feed",
     "input_topics",
@@ -49,7 +55,8 @@ __all__ = [
     "slope_rad",
 ]
 
-SPEED_TOPICS = ("odom", "joint_states")  # for a `SpeedReader`; the others are for `feed`
+# These are for a `SpeedReader`, `AHEAD_TOPICS` for an `AheadReader`, and the others for `feed`.
+SPEED_TOPICS = ("odom", "joint_states")
 _MAX_TRAJECTORY_LEAD_S = 5.0
 
 
@@ -65,6 +72,7 @@ def input_topics(parameters: Parameters) -> dict[str, str]:
         "cmd_vel": TWIST_STAMPED if parameters.enable_stamped_cmd_vel else TWIST,
         "ackermann_cmd": ACKERMANN,
         "engaged": BOOL,
+        **AHEAD_TOPICS,
     }
 
 

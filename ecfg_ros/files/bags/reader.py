@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import heapq
 import operator
 import tempfile
@@ -11,6 +12,7 @@ from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ...control.messages import RANGE
 from ..errors import UserError, require
 from .files import ZSTD_MAGIC, readable_copy, storage_files, zstd
 
@@ -40,6 +42,7 @@ class Record(NamedTuple):
     message: Any
 
 
+@functools.cache
 def typestore(name: str) -> Any:
     typesys = require("rosbags.typesys", "working with bags")
     store = typesys.get_typestore(getattr(typesys.Stores, name))
@@ -94,8 +97,7 @@ def _stream(file: Path, kind: str, storage: Any, topics: Collection[Topic]) -> I
     wanted = [each for each in storage.connections if (each.topic, each.msgtype) in topics]
     if not wanted:  # to the readers, no connections means all of them
         return
-    store = typestore("ROS1_NOETIC" if kind == "ros1" else "ROS2_HUMBLE")
-    decode = store.deserialize_ros1 if kind == "ros1" else store.deserialize_cdr
+    decode = typestore("ROS1_NOETIC").deserialize_ros1 if kind == "ros1" else _from_cdr
     with _naming_damage(file):
         for connection, time_ns, data in storage.messages(wanted):
             topic = Topic(connection.topic, connection.msgtype)
@@ -107,6 +109,15 @@ def _stream(file: Path, kind: str, storage: Any, topics: Collection[Topic]) -> I
                 problem = f"a message on {topic.name} is not the {topic.kind} that the bag says"
                 raise UserError(f"{file}: {problem}") from None
             yield Record(time_ns, topic, message)
+
+
+def _from_cdr(data: bytes, kind: str) -> Any:
+    try:
+        return typestore("ROS2_HUMBLE").deserialize_cdr(data, kind)
+    except Exception:
+        if kind != RANGE:
+            raise
+    return typestore("ROS2_JAZZY").deserialize_cdr(data, kind)  # it gained `variance` after Humble
 
 
 @contextlib.contextmanager

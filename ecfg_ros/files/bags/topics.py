@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Collection, Mapping
 
 from ...control import Parameters, messages
 from ..errors import UserError
@@ -13,7 +14,8 @@ _REFERENCES = (messages.FLOAT, messages.PROFILE, messages.TRAJECTORY, messages.A
 # A Float64 or an array can be anything, so its name must speak of speed.
 _SPEED_NAME = re.compile(r"vel(?!odyne)(?!$)|_vel|speed|reference|set_?point|target", re.I)
 _NOT_REFERENCES = re.compile(
-    r"(force|acceleration|wheel_torque|throttle|brake)_command|plan|road_grade|odom"
+    r"(force|acceleration|wheel_torque|throttle|brake)_command|plan|road_grade|odom|"
+    + "|".join(messages.AHEAD_TOPICS)
 )
 _NOT_MEASURED = re.compile(r"cmd|command|ref|target|set_?point|desired|goal|teleop|joy|lead", re.I)
 _MEASURED_NUMBER = re.compile(r"odom|(wheel|vehicle|measured|current|actual)_?(speed|vel)", re.I)
@@ -53,8 +55,10 @@ def _may_be_measured(topic: Topic) -> bool:
     return (name, topic.kind) != ("state", messages.JOINT_STATE)  # the controller's own
 
 
-def reference_topic(bag: Bag, name: str | None, odometry: Topic) -> Topic:
-    choices = [each for each in _of_kind(bag, *_REFERENCES) if each != odometry]
+def reference_topic(
+    bag: Bag, name: str | None, odometry: Topic, taken: Collection[Topic] = ()
+) -> Topic:
+    choices = [each for each in _of_kind(bag, *_REFERENCES) if each not in (odometry, *taken)]
     if not name:
         choices = [each for each in choices if not _NOT_REFERENCES.fullmatch(_last_part(each))]
     # Beside another reference, an Ackermann command is usually made from that one.
@@ -78,11 +82,46 @@ def flag_topic(bag: Bag, usual_name: str, name: str | None, beside: Topic) -> To
     return _one(bag, usual_name, name, _of_kind(bag, messages.BOOL), found, f"--{usual_name}-topic")
 
 
+def ahead_topics(bag: Bag, names: Mapping[str, str | None], odometry: Topic) -> dict[Topic, str]:
+    """Each that the bag has, with its usual name. `names` has the user's choices by usual name."""
+    # A namespace with odometry of its own is another vehicle.
+    others = {_namespace(each) for each in named(bag, _last_part(odometry), odometry.kind)}
+    others -= {_namespace(odometry), ""}
+    chosen: dict[Topic, str] = {}
+    for role, kind in messages.AHEAD_TOPICS.items():
+        found = [t for t in named(bag, role, kind, odometry) if _namespace(t) not in others]
+        if names[role] or found:
+            topic = _one(bag, role, names[role], _of_kind(bag, kind), found, option_for(role))
+            if topic in chosen or topic == odometry:
+                first = chosen.get(topic, "odometry")
+                raise UserError(f"{topic.name} cannot be both {first} and {role}")
+            chosen[topic] = role
+    return chosen
+
+
+def mistyped_ahead(bag: Bag, chosen: Mapping[Topic, str]) -> list[str]:
+    """A warning for each topic that has such a name, and is left out for its type."""
+    return [
+        f"{each.name} is not read, since it is {each.kind} and not {kind}"
+        for role, kind in messages.AHEAD_TOPICS.items()
+        for each in bag.counts
+        if role not in chosen.values() and _last_part(each) == role and each.kind != kind
+    ]
+
+
+def option_for(usual_name: str) -> str:
+    return f"--{usual_name.replace('_', '-')}-topic"
+
+
 def named(bag: Bag, last_part: str, kind: str, beside: Topic | None = None) -> list[Topic]:
     """Topics with messages; of several, those in the namespace of `beside`, if any are."""
     found = [t for t in _of_kind(bag, kind) if _last_part(t) == last_part and bag.counts[t]]
-    namespace = beside.name.rpartition("/")[0] if beside else None
-    return [each for each in found if each.name.rpartition("/")[0] == namespace] or found
+    namespace = _namespace(beside) if beside else None
+    return [each for each in found if _namespace(each) == namespace] or found
+
+
+def _namespace(topic: Topic) -> str:
+    return topic.name.rpartition("/")[0]
 
 
 def _last_part(topic: Topic) -> str:

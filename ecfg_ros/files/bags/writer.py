@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -16,11 +17,13 @@ from ..errors import require
 from ..versions import VERSION_TOPIC
 from .reader import typestore
 
+_INFRARED = 1  # the nearest to a lidar that every release of Range has
+
 
 class BagWriter:
     def __init__(self, writer: Any, has_pedals: bool) -> None:
         self._has_pedals = has_pedals
-        self._writer, self._store = writer, typestore("ROS2_HUMBLE")
+        self._writer = writer
         self._connections: dict[str, Any] = {}
 
     def write_command(self, time_ns: int, command: Command) -> None:
@@ -35,7 +38,9 @@ class BagWriter:
 
     def write_exchange(self, exchange: Exchange) -> None:
         make, time_ns = self._make, exchange.time_ns
-        stamp = make("builtin_interfaces/msg/Time", *divmod(exchange.stamp_ns, 10**9))
+        # A stamp of zero would read as unset, and late odometry as on time.
+        stamp_ns = exchange.stamp_ns or min(time_ns, 1)
+        stamp = make("builtin_interfaces/msg/Time", *divmod(stamp_ns, 10**9))
         pitch = messages.quaternion_on_slope(exchange.slope_rad)
         place = make("geometry_msgs/msg/Point", exchange.position_m, 0.0, 0.0)
         pose = make("geometry_msgs/msg/Pose", place, make("geometry_msgs/msg/Quaternion", *pitch))
@@ -55,18 +60,40 @@ class BagWriter:
         self._write("/odom", time_ns, messages.ODOMETRY, *odometry)
         layout = make("std_msgs/msg/MultiArrayLayout", [], 0)
         self._write("/velocity_profile", time_ns, messages.PROFILE, layout, exchange.profile_mps)
+        self._write_ahead(exchange)
         self.write_command(time_ns, exchange.command)
 
+    def _write_ahead(self, exchange: Exchange) -> None:
+        time_ns = exchange.time_ns
+        if not math.isnan(exchange.gap_m):
+            stamp = self._make("builtin_interfaces/msg/Time", *divmod(time_ns, 10**9))
+            header = self._make("std_msgs/msg/Header", stamp, "base_link")
+            sensor = _INFRARED, 0.0, 0.0, math.inf  # its kind, field of view and limits
+            reading = exchange.gap_m, 0.0  # a variance of 0 is not known
+            self._write("/lead_gap", time_ns, messages.RANGE, header, *sensor, *reading)
+        numbers = {
+            "/lead_speed": exchange.lead_speed_mps,
+            "/stop_distance": exchange.stop_distance_m,
+        }
+        for topic, value in numbers.items():
+            if not math.isnan(value):
+                self._write(topic, time_ns, messages.FLOAT, value)
+
     def _make(self, kind: str, *fields: Any) -> Any:
-        return self._store.types[kind](*fields)
+        return _store_of(kind).types[kind](*fields)
 
     def _write(self, topic: str, time_ns: int, kind: str, *fields: Any) -> None:
         if topic not in self._connections:
             self._connections[topic] = self._writer.add_connection(
-                topic, kind, typestore=self._store
+                topic, kind, typestore=_store_of(kind)
             )
-        data = self._store.serialize_cdr(self._make(kind, *fields), kind)
+        data = _store_of(kind).serialize_cdr(self._make(kind, *fields), kind)
         self._writer.write(self._connections[topic], time_ns, data)
+
+
+def _store_of(kind: str) -> Any:
+    """Range gained a last field after Humble, and a later node cannot read one without it."""
+    return typestore("ROS2_JAZZY" if kind == messages.RANGE else "ROS2_HUMBLE")
 
 
 @contextlib.contextmanager

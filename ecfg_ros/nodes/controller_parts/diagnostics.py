@@ -13,6 +13,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from ...control import Command, State
 from ...control.safety.faults import REFERENCE_TIMED_OUT
 from .. import qos
+from .state import AHEAD_NAMES
 
 _PUBLISH_PERIOD_S = 0.5
 _LOG_PERIOD_S = 5.0  # for each kind of message
@@ -68,6 +69,8 @@ class Reporter:
             "force_n": f"{command.force_n:.6g}",
             "missed_cycles": str(self.missed_cycles),
             **{key: f"{value:.6g}" for key, value in dataclasses.asdict(command.learnt).items()},
+            "governing": command.governing or "none",
+            **{name: f"{getattr(command, name):.6g}" for name in AHEAD_NAMES},
         }
         self._slowest_solve_s = 0.0
         self._publish(level, text, values)

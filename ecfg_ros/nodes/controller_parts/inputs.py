@@ -2,38 +2,18 @@
 
 from __future__ import annotations
 
-import contextlib
-import importlib
 import time
 from collections.abc import Callable
 from typing import Any
 
-from geometry_msgs.msg import Twist, TwistStamped
-from nav_msgs.msg import Odometry
-from rclpy.qos import DurabilityPolicy
-from sensor_msgs.msg import JointState
-from std_msgs.msg import Bool, Float64, Float64MultiArray
-from trajectory_msgs.msg import JointTrajectory
+from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 
 from ...control import Controller, InputError, messages
 from .. import qos
 from ..peers import rivalry
 from .diagnostics import Reporter
+from .readers import CLASSES, empty, subscribe
 
-_CLASSES = {
-    messages.ODOMETRY: Odometry,
-    messages.JOINT_STATE: JointState,
-    messages.BOOL: Bool,
-    messages.FLOAT: Float64,
-    messages.PROFILE: Float64MultiArray,
-    messages.TRAJECTORY: JointTrajectory,
-    messages.TWIST: Twist,
-    messages.TWIST_STAMPED: TwistStamped,
-}
-with contextlib.suppress(ImportError):  # it is no part of a base install of ROS
-    _CLASSES[messages.ACKERMANN] = importlib.import_module(
-        "ackermann_msgs.msg"
-    ).AckermannDriveStamped
 _REFERENCES = (
     "velocity_reference",
     "velocity_profile",
@@ -42,6 +22,7 @@ _REFERENCES = (
     "ackermann_cmd",
 )
 _TYPE_CHOSEN_BY = {"cmd_vel": "enable_stamped_cmd_vel", "odom": "odometry.source"}
+_NEVER_TIMED_OUT = (*messages.STANDING_TOPICS, "lead_speed")
 _IN_USE_S = 1.0  # a topic that was heard this recently is in use: twice the default time-outs
 _BACKLOG_POLL_S = 0.01  # enough for DDS's threads to empty their sockets
 _BACKLOG_PATIENCE_S = 0.1  # the most by which a stop is put off if the inputs really have ended
@@ -58,19 +39,24 @@ class Inputs:
         self._node, self._controller = node, controller
         self._times_s, self._reporter = times_s, reporter
         self._subscriptions: dict[str, tuple[str, Any]] = {}
-        self._latched_engaged: Any = None
+        # One reader cannot suit every publisher of a topic that is said once. By topic and way.
+        self._further: dict[tuple[str, str], Any] = {}
         self._reads_references = False
         self._heard_at_s: dict[str, float] = {}
         self._reference_rivalry = ""
         self._speed = messages.SpeedReader(controller.parameters)
+        self._ahead = messages.AheadReader(controller)
         self.configure()
+        # From the start: a latched reader that came later would repeat a distance since driven.
+        for topic in messages.STANDING_TOPICS:
+            self._also_read(topic, "latched", qos.LATCHED_INPUT)
 
     def configure(self) -> None:
         self._speed.configure(self._controller.parameters)
         wanted = {
             topic: kind
             for topic, kind in messages.input_topics(self._controller.parameters).items()
-            if kind in _CLASSES and (self._reads_references or topic not in _REFERENCES)
+            if kind in CLASSES and (self._reads_references or topic not in _REFERENCES)
         }
         if len({self._node.resolve_topic_name(each) for each in messages.SPEED_TOPICS}) == 1:
             wanted.pop("joint_states", None)  # one was remapped to the other
@@ -81,6 +67,7 @@ class Inputs:
         for topic, kind in wanted.items():
             if topic not in self._subscriptions:
                 profile = qos.JOINTS_INPUT if kind == messages.JOINT_STATE else qos.INPUT
+                profile = qos.RELIABLE_INPUT if topic in messages.STANDING_TOPICS else profile
                 self._subscriptions[topic] = kind, self._subscribe(topic, kind, profile)
 
     def read_references(self) -> None:
@@ -92,9 +79,9 @@ class Inputs:
         """Whether someone publishes it."""
         publishers = self._node.get_publishers_info_by_topic("engaged")
         durabilities = [each.qos_profile.durability for each in publishers]
-        if self._latched_engaged is None and DurabilityPolicy.TRANSIENT_LOCAL in durabilities:
+        if DurabilityPolicy.TRANSIENT_LOCAL in durabilities:
             # "Not engaged" may have been said once, before this node started.
-            self._latched_engaged = self._subscribe("engaged", messages.BOOL, qos.LATCHED_INPUT)
+            self._also_read("engaged", "latched", qos.LATCHED_INPUT)
         return bool(publishers)
 
     def has_heard(self, topic: str) -> bool:
@@ -102,30 +89,32 @@ class Inputs:
 
     def read_waiting(self) -> None:
         """The executor runs a due timer first, which would judge inputs that it has not read."""
-        subscriptions = [each for _, each in self._subscriptions.values()]
-        for each in filter(None, (self._latched_engaged, *subscriptions)):
-            for _ in range(each.qos_profile.depth):
-                with each.handle:  # as the executor does; rclpy has no public way to take a message
-                    taken = each.handle.take_message(each.msg_type, each.raw)
-                if taken is None:
-                    break
-                each.callback(taken[0])
+        for (topic, _), each in self._further.items():
+            if self._is_polled(topic):
+                empty(each)
+        for topic, (_, each) in self._subscriptions.items():
+            if self._is_polled(topic):
+                empty(each)
+        self._ahead.flush()
 
     def catch_up(self, from_s: float, to_s: float) -> None:
         """After a pause of the whole process, what came meanwhile has not even reached DDS."""
         halfway_s = (from_s + to_s) / 2
         deadline_s = time.monotonic() + _BACKLOG_PATIENCE_S
         while time.monotonic() < deadline_s and any(
-            from_s - _IN_USE_S <= heard_s < halfway_s for heard_s in self._heard_at_s.values()
+            from_s - _IN_USE_S <= heard_s < halfway_s
+            for topic, heard_s in self._heard_at_s.items()
+            if topic not in _NEVER_TIMED_OUT
         ):
             time.sleep(_BACKLOG_POLL_S)
             self.read_waiting()
 
     def check_publishers(self) -> None:
         self.look_for_engaged()
+        self._look_for_best_effort()
         self._check_types()
         self._check_references()
-        if messages.ACKERMANN not in _CLASSES and self._node.get_publishers_info_by_topic(
+        if messages.ACKERMANN not in CLASSES and self._node.get_publishers_info_by_topic(
             "ackermann_cmd"
         ):
             text = "ackermann_cmd is published, but not read: ackermann_msgs is not installed"
@@ -135,6 +124,21 @@ class Inputs:
         for topic in [*sole, "/clock"] if self._follows_clock() else sole:
             if text := rivalry(self._node, topic):
                 self._reporter.warn(text, text)
+
+    def _is_polled(self, topic: str) -> bool:
+        """Most vehicles never say what lies ahead, so the executor brings the first of those."""
+        return topic in self._heard_at_s or topic not in messages.AHEAD_TOPICS
+
+    def _also_read(self, topic: str, way: str, profile: Any) -> None:
+        if (topic, way) not in self._further:
+            kind = self._subscriptions[topic][0]
+            self._further[topic, way] = self._subscribe(topic, kind, profile)
+
+    def _look_for_best_effort(self) -> None:
+        for topic in messages.STANDING_TOPICS:
+            for each in self._node.get_publishers_info_by_topic(topic):
+                if each.qos_profile.reliability == ReliabilityPolicy.BEST_EFFORT:
+                    self._also_read(topic, "best effort", qos.INPUT)
 
     def _follows_clock(self) -> bool:
         return bool(self._node.get_parameter("use_sim_time").value)
@@ -168,11 +172,13 @@ class Inputs:
             time_s, stamp_offset_s = self._times_s()
             self._heard_at_s[topic] = time_s
             try:
-                if topic not in messages.SPEED_TOPICS:
+                if topic in messages.AHEAD_TOPICS:
+                    self._ahead.read(topic, message, time_s, stamp_offset_s)
+                elif topic not in messages.SPEED_TOPICS:
                     messages.feed(self._controller, kind, message, time_s, stamp_offset_s)
                 elif speed := self._speed.read(message, time_s, stamp_offset_s):
                     self._controller.observe(time_s, *speed)
             except InputError as error:
                 self._reporter.warn(topic, f"dropped a message on {topic}: {error}")
 
-        return self._node.create_subscription(_CLASSES[kind], topic, receive, profile)
+        return subscribe(self._node, topic, kind, profile, receive)

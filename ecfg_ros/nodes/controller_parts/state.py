@@ -19,9 +19,17 @@ _SOURCES = {
     "timing_sigma_s": "learnt.timing_sigma_s",
     "confidence": "learnt.confidence",
 }
-STATE_NAMES = list(_SOURCES)
+_GOVERNORS = ("stop point", "speed limit", "lead")
+AHEAD_NAMES = ("miss_m", "stop_distance_m", "gap_m", "lead_speed_mps")
+STATE_NAMES = [
+    *_SOURCES,
+    *(f"{each.replace(' ', '_')}_governs" for each in _GOVERNORS),
+    *AHEAD_NAMES,
+]
+_read_ahead = attrgetter(*AHEAD_NAMES)
 _read = attrgetter(*_SOURCES.values())
 
 
 def state_values(command: Command) -> list[float]:
-    return [float(value) for value in _read(command)]
+    governs = (command.governing == each for each in _GOVERNORS)
+    return [float(value) for value in (*_read(command), *governs, *_read_ahead(command))]
