@@ -12,7 +12,7 @@ import numpy as np
 from ..control import State
 from ..control.parameters import Limits
 from ..files.errors import require
-from ..simulation.drive import Drive, Learning, Pedals
+from ..simulation.drive import Ahead, Drive, Learning, Pedals
 from ..simulation.vehicle import Physics
 from .identification.fit import Fit
 from .identification.recording import Recording
@@ -23,6 +23,7 @@ _SHADES = {
     State.STOPPING: "tab:red",
     State.NOT_ENGAGED: "tab:purple",
 }
+_GOVERNING_SHADES = {"lead": "tab:orange", "stop point": "tab:red"}
 _MAX_POINTS = 20_000
 
 
@@ -67,17 +68,22 @@ def plot_drive(
     learning = drive.learning
     if learning and np.isnan(learning.mass_sigma_kg).all():
         learning = None
-    further = [1.5] * (bool(drive.pedals) + 2 * bool(learning))
+    further = [1.5] * (bool(drive.ahead) + bool(drive.pedals) + 2 * bool(learning))
     figure, panels = _stacked_axes(3, 1.3, 2.5, *further)
     speed, error, force = panels[:3]
     time_s = drive.time_s
     plot_line(speed, time_s, drive.speed_mps, label=speed_label)
     if drive.wheel_speed_mps is not None:
         plot_line(speed, time_s, drive.wheel_speed_mps, label="driven wheels", zorder=1.9)
+    if drive.ahead and drive.ahead.has_lead:
+        lead_mps = drive.ahead.lead_speed_mps
+        plot_line(speed, time_s, lead_mps, color="tab:brown", label="lead", zorder=1.9)
     plot_line(speed, time_s, drive.reference_mps, "k--", label="reference")
     if (np.abs(drive.reference_mps) > 0.8 * limits.speed_max).any():
         speed.axhline(limits.speed_max, color="tab:red", linestyle=":", label="limit")
-    plot_line(error, time_s, drive.speed_mps - drive.reference_mps)
+    plot_line(error, time_s, np.where(drive.is_free, drive.speed_mps - drive.reference_mps, np.nan))
+    if not drive.is_free.all():
+        error.text(1.02, 0.5, "only where the\nreference governs", transform=error.transAxes)
     plot_line(force, time_s, drive.force_n, label="command")
     if drive.disturbance_n.any():
         plot_line(force, time_s, drive.disturbance_n, label="disturbance")
@@ -89,14 +95,33 @@ def plot_drive(
     speed.set_ylabel("speed (m/s)")
     error.set_ylabel("error (m/s)")
     force.set_ylabel("force (N)")
+    if drive.ahead:
+        _draw_ahead(panels[3], time_s, drive.ahead)
     if drive.pedals:
-        _draw_pedals(panels[3], time_s, drive.pedals)
+        _draw_pedals(panels[3 + bool(drive.ahead)], time_s, drive.pedals)
     if learning:
         _draw_learning(panels[-2], panels[-1], time_s, learning, truth)
     panels[-1].set_xlabel("time (s)")
     for axes in (speed, force, *panels[3:]):
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     save(figure, title, path)
+
+
+def _draw_ahead(axes: Any, time_s: Any, ahead: Ahead) -> None:
+    if ahead.has_lead:
+        plot_line(axes, time_s, ahead.gap_m, color="tab:brown", label="gap")
+        for first in np.flatnonzero(ahead.gap_m <= 0)[:1]:
+            axes.plot(time_s[first], 0, "kX", label="contact")
+    if ahead.has_stop_line:
+        plot_line(axes, time_s, ahead.stop_distance_m, color="tab:red", label="to the stop line")
+    axes.axhline(0, color="k", linewidth=0.6)
+    if ahead.has_lead and ahead.has_stop_line:  # a far line would flatten the gap
+        top_m = 1.2 * ahead.gap_m.max()
+        least_m = min(ahead.gap_m.min(), ahead.stop_distance_m.min(), 0.0)
+        axes.set_ylim(least_m - 0.05 * top_m, top_m)
+    for name, colour in _GOVERNING_SHADES.items():
+        _shade(axes, time_s, ahead.governing == name, colour, f"{name} governs")
+    axes.set_ylabel("ahead (m)")
 
 
 def _draw_pedals(axes: Any, time_s: Any, pedals: Pedals) -> None:

@@ -31,6 +31,7 @@ _MAX_REAL_TIME_FACTOR = 20.0
 _PATIENCE_S = 120.0
 # Nobody is there to activate or engage the controller.
 _UNATTENDED = {"autostart": True, "start_engaged": True, "timeouts.engaged": 0.0}
+_SIMULATED_SOURCE = {"odometry.source": "odometry"}  # the simulator publishes nothing else
 
 
 FILES = ("demo.png",)
@@ -73,7 +74,7 @@ def _drive_over_dds(
 
     namespace = f"/ecfg_demo_{os.getpid()}"
     # By value, since the file's sections may name another namespace than the demo's.
-    settings = {"controller": parameters.as_dict() | _UNATTENDED}
+    settings = {"controller": parameters.as_dict() | _UNATTENDED | _SIMULATED_SOURCE}
     for role, name in (("simulator", "vehicle_simulator"), ("reference", "cycle_player")):
         values = sibling_values(arguments.config, name, parameters)
         settings[role] = {k: v for k, v in values.items() if k in SCHEMAS[name].specs()}

@@ -10,7 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from ..simulation.drive import Drive
+from ..simulation.drive import Ahead, Drive
+
+_AT_REST_MPS = 0.01  # it moves less than the centimetre that is printed in a second
 
 
 @dataclass
@@ -46,7 +48,11 @@ def table(rows: Sequence[Mapping[str, Any]], columns: Mapping[str, tuple[str, st
 
 
 def speed_error_line(drive: Drive) -> str:
-    return f"Speed error: {drive.rms_error_mps:.3f} m/s RMS, {drive.max_error_mps:.3f} m/s at most"
+    if not drive.is_free.any():
+        return "Speed error: none to give, since the reference never governed"
+    where = "" if drive.is_free.all() else " while the reference governed"
+    rms_mps, most_mps = drive.rms_error_mps, drive.max_error_mps
+    return f"Speed error{where}: {rms_mps:.3f} m/s RMS, {most_mps:.3f} m/s at most"
 
 
 def drive_report(drive: Drive) -> Report:
@@ -61,5 +67,49 @@ def drive_report(drive: Drive) -> Report:
         "max_error": drive.max_error_mps,
         "solve_time_median_ms": median_ms,
         "solve_time_p99_ms": worst_ms,
+        "distance": drive.distance_m,
     }
-    return Report(lines, values)
+    report = Report([*lines, f"Distance: {drive.distance_m:.1f} m"], values)
+    if ahead := drive.ahead:
+        names, counts = np.unique(ahead.governing, return_counts=True)
+        shares = {
+            name or "reference": count / len(drive.time_s)
+            for name, count in zip(names, counts, strict=True)
+        }
+        report.values["governing"] = shares
+        texts = (f"{name} {100 * share:.0f} %" for name, share in shares.items())
+        report.lines.append(f"Governing, by time: {', '.join(texts)}")
+        if ahead.has_lead:
+            _add_gap(report, drive, ahead)
+        if ahead.has_stop_line:
+            _add_stop(report, drive, ahead)
+    return report
+
+
+def _add_gap(report: Report, drive: Drive, ahead: Ahead) -> None:
+    least, touching = np.argmin(ahead.gap_m), np.flatnonzero(ahead.gap_m <= 0)
+    report.values |= {"min_gap": ahead.gap_m[least], "contact": bool(len(touching))}
+    if len(touching):
+        first = touching[0]
+        closing_mps = drive.speed_mps[first] - ahead.lead_speed_mps[first]
+        report.lines.append(
+            f"CONTACT: the vehicle hit the lead at {drive.time_s[first]:.2f} s, closing at "
+            f"{closing_mps:.1f} m/s. The crash itself is not simulated."
+        )
+    else:
+        report.lines.append(f"Least gap: {ahead.gap_m[least]:.2f} m at {drive.time_s[least]:.1f} s")
+
+
+def _add_stop(report: Report, drive: Drive, ahead: Ahead) -> None:
+    """The error is that of the farthest place reached, and positive beyond the line."""
+    beyond_m = -ahead.stop_distance_m.min()
+    is_at_rest = np.abs(drive.speed_mps) < _AT_REST_MPS
+    has_stopped = (is_at_rest & (ahead.governing == "stop point")).any()
+    report.values["stop_error"] = beyond_m if has_stopped or beyond_m > 0 else None
+    if has_stopped:
+        text = f"stopped {abs(beyond_m):.3f} m {'beyond' if beyond_m > 0 else 'short of'} it"
+    elif beyond_m > 0:
+        text = f"passed by {beyond_m:.3f} m, without a stop"
+    else:
+        text = f"not reached; the vehicle came within {-beyond_m:.2f} m"
+    report.lines.append(f"Stop line: {text}")

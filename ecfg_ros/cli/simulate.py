@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import argparse
 import dataclasses
+import math
 from pathlib import Path
+
+import numpy as np
 
 from .. import __version__
 from ..analysis.plots import plot_drive
@@ -17,7 +20,9 @@ from ..files.outputs import write_table
 from ..files.parameter_files import find_parameter_file, load_parameters
 from ..files.versions import VERSION_KEY, with_version
 from ..simulation.closed_loop import Exchange, simulate
+from ..simulation.cycles import Cycle
 from ..simulation.engines import DRY_GRIP, ENGINES, GRIP_RANGE, build_car
+from ..simulation.scene import FARTHEST_M, Lead, Scene
 from ..simulation.sensor_faults import SENSOR_FAULTS
 from ..simulation.vehicle import Physics
 from .arguments import add_config, add_cycle, hints_of, number_from
@@ -51,6 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=DRY_GRIP,
         help="the tyres' friction with --physics mujoco; default 1, and snow has 0.25",
     )
+    _add_scene(parser)
     group = parser.add_argument_group("how the vehicle differs from what --config says")
     for flag, (field, low, high, text) in _MISMATCHES.items():
         group.add_argument(
@@ -61,6 +67,33 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--no-brake", action="store_true", help="it ignores brake_hold")
     group.add_argument("--no-pitch", action="store_true", help="its odometry shows no slope")
     group.add_argument("--seed", type=int, default=0, help="of the noise")
+
+
+def _add_scene(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the road ahead; CYCLE is then the speed that is wished for")
+    group.add_argument("--lead", metavar="CYCLE", help="follow a vehicle that drives this")
+    group.add_argument(
+        "--first-gap",
+        metavar="METRES",
+        type=number_from(0.01, FARTHEST_M),
+        help="to the lead; by default the gap that the controller keeps at the first speed",
+    )
+    group.add_argument(
+        "--lead-speed", action="store_true", help="tell the lead's speed too, not only the gap"
+    )
+    group.add_argument(
+        "--lead-noise",
+        metavar="X",
+        type=number_from(0.0, 10.0),
+        help="standard deviation of both, in m and m/s; default following.gap_noise",
+    )
+    group.add_argument(
+        "--stop-at",
+        metavar="METRES",
+        type=number_from(-FARTHEST_M, FARTHEST_M),
+        default=math.inf,
+        help="a stop line this far from the start; negative for a drive in reverse",
+    )
 
 
 def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
@@ -74,27 +107,31 @@ def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
         vehicle = build_car(arguments.physics, physics, start_mps, seed, arguments.grip)
     except ParameterError as error:
         raise UserError(str(error)) from error
+    scene = Scene(_lead_of(arguments, parameters, cycle), arguments.stop_at)
+    duration_s, has_pedals = scene.duration_s(cycle), parameters.actuator.has_pedals
     faults: dict[str, float] = {}  # when each was first reported
     learnt = Learnt(
         parameters.vehicle.mass, parameters.actuator.delay, parameters.actuator.time_constant
     )
-    with progress_bar("driving") as progress, new_bag(folder, FILES[2]) as writer:
+    with progress_bar("driving") as progress, new_bag(folder, FILES[2], has_pedals) as writer:
 
         def listen(exchange: Exchange) -> None:
             nonlocal learnt
             learnt = exchange.command.learnt
-            progress(exchange.time_ns / 1e9 / cycle.duration_s)
+            progress(exchange.time_ns / 1e9 / duration_s)
             if exchange.command.fault:
                 faults.setdefault(exchange.command.fault, exchange.time_ns / 1e9)
             if writer:
                 writer.write_exchange(exchange)
 
-        drive = simulate(cycle, parameters, vehicle, listen, not arguments.no_preview)
+        drive = simulate(cycle, parameters, vehicle, listen, not arguments.no_preview, scene)
     if folder:
         grade = {} if cycle.grade is None else {"grade_fraction": cycle.grade_at(drive.time_s)}
         learning = drive.learning._asdict() if drive.learning else {}
         pedals = drive.pedals._asdict() if drive.pedals else {}
-        write_table(folder / FILES[0], with_version(drive.columns() | grade | learning) | pedals)
+        ahead = drive.ahead.columns() if drive.ahead else {}
+        columns = with_version(drive.columns() | grade | learning) | pedals | ahead
+        write_table(folder / FILES[0], columns)
         plot_drive(drive, parameters.limits, cycle.name, folder / FILES[1], truth=physics)
         (folder / FILES[3]).write_text(learnt_file_text(parameters, learnt), encoding="utf-8")
     report = drive_report(drive)
@@ -105,6 +142,24 @@ def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
     report.lines += [f"Fault at {time_s:.2f} s: {text}" for text, time_s in faults.items()]
     report.values["faults"] = [{"time": time_s, "text": text} for text, time_s in faults.items()]
     return report
+
+
+def _lead_of(arguments: argparse.Namespace, parameters: Parameters, wish: Cycle) -> Lead | None:
+    gap_m, noise, following = arguments.first_gap, arguments.lead_noise, parameters.following
+    if arguments.lead is None:
+        if gap_m is not None or noise is not None or arguments.lead_speed:
+            raise UserError("--first-gap, --lead-speed and --lead-noise need --lead")
+        return None
+    cycle = load_cycle(arguments.lead, hints_of(arguments), warn)
+    if np.array_equal([cycle.time_s, cycle.speed_mps], [wish.time_s, wish.speed_mps]):
+        warn(
+            "the vehicle wishes for no more than the lead's speed, so it never closes a gap; "
+            "to follow the lead, give a faster first CYCLE, such as cruise"
+        )
+    if gap_m is None:
+        gap_m = following.standstill_gap + following.time_gap * max(float(wish.speed_mps[0]), 0.0)
+    noise = following.gap_noise if noise is None else noise
+    return Lead(cycle, gap_m, noise, arguments.lead_speed, abs(arguments.seed))
 
 
 def _physics_of(arguments: argparse.Namespace, parameters: Parameters) -> Physics:

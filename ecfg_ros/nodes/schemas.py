@@ -2,12 +2,24 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 
 from ..control.parameters import Actuator, Parameters, ReferenceInput, Vehicle
 from ..control.schema import Settings, setting
 from ..simulation.engines import DRY_GRIP, ENGINES, GRIP_RANGE
+from ..simulation.scene import FARTHEST_M
 from ..simulation.sensor_faults import SENSOR_FAULTS
+
+
+@dataclass(frozen=True)
+class LeadSettings:
+    cycle: str = setting("", "What a lead drives, from the first command on; empty for no lead")
+    first_gap: float = setting(10.0, "The gap until then", "m", 0.01, FARTHEST_M)
+    publish_speed: bool = setting(False, "Publish `lead_speed` beside `lead_gap`")
+    noise: float = setting(0.1, "Standard deviation of both", "m, m/s", 0.0, 10.0)
+    speed_column: str = setting("", "As `--speed-column`")
+    speed_unit: str = setting("", "As `--speed-unit`")
 
 
 @dataclass(frozen=True)
@@ -31,6 +43,10 @@ class SimulatorSettings(Settings):
     control_rate: float = setting(
         Parameters.control_rate, "The controller's rate", "Hz", 0.1, 500.0
     )
+    stop_at: float = setting(
+        math.inf, "A stop line this far from the start; negative lies behind", "m"
+    )
+    lead: LeadSettings = field(default_factory=LeadSettings)
     vehicle: Vehicle = field(default_factory=Vehicle)
     actuator: Actuator = field(default_factory=Actuator)
 

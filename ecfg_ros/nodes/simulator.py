@@ -20,6 +20,7 @@ from ..simulation.engines import build_car
 from ..simulation.vehicle import Physics
 from . import qos
 from .peers import rivalry
+from .scene_player import ScenePlayer
 from .schemas import SimulatorSettings
 from .settings import NODE_OPTIONS, declare_settings
 
@@ -46,6 +47,7 @@ class SimulatorNode(Node):
             settings.physics, physics, settings.initial_speed, grip=settings.grip
         )
         self._vehicle.grade = settings.grade
+        self._scene = ScenePlayer(self, settings, self._vehicle)
         self._time_ns = 0
         self._drive_topic = "throttle_command" if physics.pedal_maps else "force_command"
         topics = [self._drive_topic, *(["brake_command"] if physics.pedal_maps else [])]
@@ -86,6 +88,7 @@ class SimulatorNode(Node):
     def _on_command(self, topic: str, message: Any) -> None:
         if math.isfinite(message.data):
             self._commands[topic], self._commanded_at_s[topic] = message.data, self._vehicle.time_s
+            self._scene.start()
             self._actuate()
 
     def _on_brake_hold(self, message: Any) -> None:
@@ -160,6 +163,7 @@ class SimulatorNode(Node):
         pitch.x, pitch.y, pitch.z, pitch.w = quaternion_on_slope(slope_rad)
         message.twist.twist.linear.x = speed_mps
         self._odometry.publish(message)
+        self._scene.publish(Time(nanoseconds=now_ns).to_msg())
 
 
 NODE = SimulatorNode

@@ -14,7 +14,8 @@ import numpy as np
 from ..control import Command, Controller, Parameters, Reference, State
 from ..solver.arrays import Floats
 from .cycles import Cycle
-from .drive import Drive, DriveLog, Pedals
+from .drive import Ahead, Drive, DriveLog, Pedals
+from .scene import Scene, View
 from .vehicle import Car
 
 
@@ -52,32 +53,51 @@ def simulate(
     vehicle: Car,
     listener: Callable[[Exchange], None] = lambda _: None,
     preview: bool = True,
+    scene: Scene | None = None,
 ) -> Drive:
     controller, log = Controller(parameters), DriveLog()
     offsets_s = preview_offsets_s(parameters)[: None if preview else 1]
-    extras = array("d")
-    for time_ns in range(0, round(cycle.duration_s * 1e9) + 1, period_ns(parameters)):
+    scene = scene or Scene()
+    extras, truths, governing, told = array("d"), array("d"), [], View()
+    for time_ns in range(0, round(scene.duration_s(cycle) * 1e9) + 1, period_ns(parameters)):
         time_s = time_ns / 1e9
         vehicle.advance_to(time_s)
         if cycle.grade is not None:
             vehicle.grade = float(cycle.grade_at(time_s))
         speed_mps, slope_rad = vehicle.measure()
         profile_mps = cycle.speed_at(time_s + offsets_s)
+        if not scene.is_empty:
+            truth = scene.truth(time_s, vehicle.position_m)
+            truths.extend(truth)
+            told = scene.sense(truth)
         started_s = perf_counter()
         stamp_ns = max(time_ns - round(vehicle.physics.latency_s * 1e9), 0)
         controller.observe(time_s, speed_mps, slope_rad, stamp_ns / 1e9)
         step_s = parameters.reference.profile_step
         controller.follow(time_s, Reference.profile(time_s, step_s, profile_mps))
+        _tell(controller, time_s, told)
         command = controller.step(time_s)
         solve_time_s = (perf_counter() - started_s) * (command.state is State.TRACKING)
         vehicle.obey(command)
         log.add(time_s, profile_mps[0], vehicle.speed_mps, command, solve_time_s)
         extras.extend((vehicle.wheel_speed_mps, command.throttle, command.brake, command.gear))
+        governing.append(command.governing)
         odometry = stamp_ns, vehicle.position_m, speed_mps, slope_rad
-        listener(Exchange(time_ns, *odometry, profile_mps, command))
+        listener(Exchange(time_ns, *odometry, profile_mps, command, *told))
     drive, (wheels_mps, *pedals) = log.drive(), np.array(extras).reshape(-1, 4).T
+    gap_m, lead_mps, stop_m = np.array(truths).reshape(-1, len(View._fields)).T
+    ahead = Ahead(gap_m, lead_mps, stop_m, np.array(governing, dtype=object))
     return dataclasses.replace(
         drive,
+        ahead=None if scene.is_empty else ahead,
         pedals=Pedals(*pedals) if vehicle.physics.pedal_maps else None,
         wheel_speed_mps=None if np.array_equal(wheels_mps, drive.speed_mps) else wheels_mps,
     )
+
+
+def _tell(controller: Controller, time_s: float, told: View) -> None:
+    if not math.isnan(told.gap_m):
+        speed_mps = None if math.isnan(told.lead_speed_mps) else told.lead_speed_mps
+        controller.observe_lead(time_s, told.gap_m, speed_mps)
+    if not math.isnan(told.stop_distance_m):
+        controller.stop_at(time_s, told.stop_distance_m)

@@ -51,9 +51,12 @@ _ROBOT: Segments = (
     (1, 0), (2, 1.8), (4, 1.8), (2, 3.6), (4, 3.6), (3, 0), (3, 0), (2, -1.08), (4, -1.08), (2, 0),
     (3, 0),
 )
+# A set speed, for driving behind a lead or up to a line.
+_CRUISE: Segments = ((20, 130), (40, 130))
 # fmt: on
 
 BUILT_IN: dict[str, Segments] = {
+    "cruise": _CRUISE,
     "demo": _DEMO,
     "nedc": (*_URBAN, *_URBAN, *_URBAN, *_URBAN, *_EXTRA_URBAN),
     "robot": _ROBOT,

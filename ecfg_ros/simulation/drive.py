@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from array import array
 from dataclasses import dataclass
+from itertools import compress
 from operator import attrgetter
 from typing import Any, NamedTuple
 
@@ -37,6 +39,27 @@ class Pedals(NamedTuple):
     gear: Floats
 
 
+class Ahead(NamedTuple):
+    """The truth in each cycle, with NaN for what is not there. These are headings too."""
+
+    gap_m: Floats
+    lead_speed_mps: Floats
+    stop_distance_m: Floats
+    governing: Any  # an array of `Command.governing`
+
+    @property
+    def has_lead(self) -> bool:
+        return not math.isnan(self.gap_m[0])
+
+    @property
+    def has_stop_line(self) -> bool:
+        return not math.isnan(self.stop_distance_m[0])
+
+    def columns(self) -> dict[str, Any]:
+        is_there = self.has_lead, self.has_lead, self.has_stop_line, True
+        return dict(compress(self._asdict().items(), is_there))
+
+
 @dataclass(frozen=True)
 class Drive:
     """One value of each for each control cycle."""
@@ -51,14 +74,28 @@ class Drive:
     learning: Learning | None = None
     pedals: Pedals | None = None
     wheel_speed_mps: Floats | None = None  # of the driven wheels, if they can slip
+    ahead: Ahead | None = None
+
+    @property
+    def distance_m(self) -> float:
+        """As an odometer counts it, so reversing adds to it."""
+        speed_mps = np.abs(self.speed_mps)
+        return float(np.nansum(np.diff(self.time_s) * (speed_mps[:-1] + speed_mps[1:]) / 2))
+
+    @property
+    def is_free(self) -> Any:
+        """Where nothing outranked the reference. Only there is a difference from it an error."""
+        return self.ahead.governing == "" if self.ahead else np.full(len(self.time_s), True)
 
     @property
     def rms_error_mps(self) -> float:
-        return float(np.sqrt(np.mean((self.speed_mps - self.reference_mps) ** 2)))
+        errors_mps = (self.speed_mps - self.reference_mps)[self.is_free]
+        return float(np.sqrt(np.mean(errors_mps**2))) if len(errors_mps) else math.nan
 
     @property
     def max_error_mps(self) -> float:
-        return float(np.abs(self.speed_mps - self.reference_mps).max())
+        errors_mps = (self.speed_mps - self.reference_mps)[self.is_free]
+        return float(np.abs(errors_mps).max()) if len(errors_mps) else math.nan
 
     def columns(self) -> dict[str, Any]:
         """What goes into a table; solve times stay out, so that it is the same on every run."""

@@ -74,3 +74,28 @@ def test_the_player_follows_the_clock_with_preview_and_ends_with_its_cycle(probe
     now_s += 10000
     tell_time_until(lambda: player.process.poll() is not None)
     assert player.process.returncode == 0
+
+
+@pytest.mark.parametrize("tells_speed", [False, True])
+def test_the_controller_follows_the_simulators_lead_and_stops_at_its_line(
+    probe, tmp_path, tells_speed
+):
+    from nav_msgs.msg import Odometry
+    from sensor_msgs.msg import Range
+    from std_msgs.msg import Float64
+
+    path = tmp_path / "lead.csv"
+    path.write_text("time_s,speed_mps\n0,0\n3,0\n7,5\n")
+    odometry, gaps = probe.record(Odometry, "odom"), probe.record(Range, "lead_gap")
+    speeds, lines = probe.record(Float64, "lead_speed"), probe.record(Float64, "stop_distance")
+    probe.keep_publishing("velocity_reference", Float64(data=15.0))
+    probe.start("controller", use_sim_time=True, **{"timeouts.reference": 0.0})
+    lead = {"lead.cycle": str(path), "lead.publish_speed": tells_speed}
+    probe.start("simulator", publish_clock=True, real_time_factor=5.0, stop_at=80.0, **lead)
+    probe.wait_until(lambda: lines and lines[-1].data < 25)
+    assert odometry[-1].twist.twist.linear.x == pytest.approx(5, abs=0.5)
+    assert gaps[-1].range == pytest.approx(4 + 1.5 * 5, abs=1.5)
+    probe.wait_until(lambda: odometry[-1].twist.twist.linear.x == 0)
+    assert 79.85 < odometry[-1].pose.pose.position.x < 80.05
+    assert min(each.range for each in gaps) > 2
+    assert bool(speeds) == tells_speed

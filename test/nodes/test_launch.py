@@ -146,6 +146,34 @@ def test_the_simulation_injects_a_fault(probe, launch, tmp_path):
     assert get_parameter(probe, "vehicle_simulator", "latency") == 0.05
 
 
+def test_a_car_follows_another_and_stops_at_a_line(probe, launch, ending):
+    from sensor_msgs.msg import Range
+    from std_msgs.msg import Float64
+
+    gaps, lines = probe.record(Range, "lead_gap"), probe.record(Float64, "stop_distance")
+    scene = ["cycle:=cruise", "lead:=demo", "stop_at:=500"]
+    status, log = ending(launch("simulation.launch.py", *scene, "real_time_factor:=4"))
+    assert status == 0
+    assert min(each.range for each in gaps) > 2
+    assert -0.05 < lines[-1].data < 0.15
+    assert "behind a lead" in log
+
+
+def test_mujoco_drives_whatever_source_of_speed_the_file_names(probe, launch, ending, tmp_path):
+    from nav_msgs.msg import Odometry
+
+    pytest.importorskip("mujoco")
+    cycle, car = tmp_path / "short.csv", tmp_path / "car.yaml"
+    cycle.write_text("time_s,speed_mps\n0,0\n4,5\n14,5\n")
+    car.write_text("/**:\n  ros__parameters: {odometry: {source: twist_stamped}}\n")
+    speeds = probe.record(Odometry, "odom")
+    arguments = f"cycle:={cycle}", f"params_file:={car}", "physics:=mujoco", "real_time_factor:=2"
+    process = launch("simulation.launch.py", *arguments)
+    assert get_parameter(probe, "vehicle_simulator", "physics") == "mujoco"
+    assert ending(process)[0] == 0
+    assert max(each.twist.twist.linear.x for each in speeds) == pytest.approx(5, abs=0.3)
+
+
 def test_a_missing_cycle_fails_the_launch(launch, ending):
     status, log = ending(launch("simulation.launch.py", "cycle:=nofile"))
     assert status == 1

@@ -1,0 +1,76 @@
+"""The simulator's lead and stop line, as topics and in its log."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from sensor_msgs.msg import Range
+from std_msgs.msg import Float64
+
+from ..files.cycle_files import load_cycle
+from ..files.tables import Hints
+from ..simulation.scene import FARTHEST_M, Lead, Scene, View
+from ..simulation.vehicle import Car
+from . import qos
+from .schemas import SimulatorSettings
+
+_LOG_PERIOD_S = 5.0  # of simulated time; a dozen lines a minute can be read as they come
+# The controller also listens for a latched stop point, and ROS warns of a writer that is not.
+_LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+class ScenePlayer:
+    def __init__(self, node: Any, settings: SimulatorSettings, vehicle: Car) -> None:
+        self._log, self._vehicle = node.get_logger(), vehicle
+        given, lead = settings.lead, None
+        if given.cycle:
+            cycle = load_cycle(given.cycle, Hints.found_in(given), self._log.warning)
+            lead = Lead(cycle, given.first_gap, given.noise, given.publish_speed)
+            self._gap = node.create_publisher(Range, "lead_gap", qos.OUTPUT)
+            if given.publish_speed:
+                self._speed = node.create_publisher(Float64, "lead_speed", qos.OUTPUT)
+        if math.isfinite(settings.stop_at):
+            self._stop = node.create_publisher(Float64, "stop_distance", _LATCHED)
+        self._scene = Scene(lead, settings.stop_at)
+        self._start: tuple[float, float] | None = None  # the vehicle's time and place then
+        self._next_log_s, self._has_touched = 0.0, False
+
+    def start(self) -> None:
+        """Until the first call, the lead keeps its first gap: it must not leave without us."""
+        self._start = self._start or (self._vehicle.time_s, self._vehicle.position_m)
+
+    def publish(self, stamp: Any) -> None:
+        if self._scene.is_empty:
+            return
+        time_s, position_m = self._vehicle.time_s, self._vehicle.position_m
+        start_s, start_m = self._start or (time_s, position_m)
+        truth = self._scene.truth(time_s - start_s, position_m)
+        truth = truth._replace(gap_m=truth.gap_m + start_m)
+        told = self._scene.sense(truth)
+        if not math.isnan(told.lead_speed_mps):
+            self._speed.publish(Float64(data=told.lead_speed_mps))
+        if not math.isnan(told.gap_m):
+            message = Range(min_range=0.0, max_range=FARTHEST_M, range=told.gap_m)
+            message.header.stamp, message.header.frame_id = stamp, "base_link"
+            self._gap.publish(message)
+        if not math.isnan(told.stop_distance_m):
+            self._stop.publish(Float64(data=told.stop_distance_m))
+        if self._start:
+            self._narrate(time_s - start_s, truth)
+
+    def _narrate(self, time_s: float, truth: View) -> None:
+        if truth.gap_m <= 0 and not self._has_touched:
+            self._has_touched = True
+            self._log.error(f"contact: the vehicle hit the lead at {time_s:.2f} s")
+        if time_s < self._next_log_s:
+            return
+        self._next_log_s += _LOG_PERIOD_S
+        parts = [f"{time_s:.0f} s: {self._vehicle.speed_mps:.1f} m/s"]
+        if not math.isnan(truth.gap_m):
+            parts.append(f"{truth.gap_m:.1f} m behind a lead at {truth.lead_speed_mps:.1f} m/s")
+        if not math.isnan(truth.stop_distance_m):
+            side = "beyond" if truth.stop_distance_m < 0 else "before"
+            parts.append(f"{abs(truth.stop_distance_m):.2f} m {side} the line")
+        self._log.info(", ".join(parts))
