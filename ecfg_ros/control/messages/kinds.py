@@ -16,6 +16,8 @@ TRAJECTORY = "trajectory_msgs/msg/JointTrajectory"
 TWIST = "geometry_msgs/msg/Twist"
 TWIST_STAMPED = "geometry_msgs/msg/TwistStamped"
 
+TIME_ZERO_NS = 1  # how a stamp says time zero, since 0 means that it is not set
+
 # By `odometry.source`. The first source of each type is the usual one.
 SPEED_KINDS = {
     "odometry": ODOMETRY,

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from ..errors import InputError
 from ..parameters import Parameters
-from .kinds import seconds
+from .kinds import TIME_ZERO_NS, seconds
 from .wheels import Wheels
 
 _LEAST_SQUARED_SIZE = 1e-12  # a smaller quaternion was never filled in
@@ -38,6 +38,8 @@ class SpeedReader:
             return Speed(message.data, 0.0, None)
         raw_stamp_s = seconds(message.header.stamp)
         stamp_s = raw_stamp_s + stamp_offset_s if raw_stamp_s else None
+        if raw_stamp_s == TIME_ZERO_NS / 1e9:
+            stamp_s = stamp_offset_s
         if source == "twist_stamped":
             return Speed(message.twist.linear.x, 0.0, stamp_s)
         if source == "joint_states":

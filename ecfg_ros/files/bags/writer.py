@@ -39,7 +39,7 @@ class BagWriter:
     def write_exchange(self, exchange: Exchange) -> None:
         make, time_ns = self._make, exchange.time_ns
         # A stamp of zero would read as unset, and late odometry as on time.
-        stamp_ns = exchange.stamp_ns or min(time_ns, 1)
+        stamp_ns = exchange.stamp_ns or min(time_ns, messages.TIME_ZERO_NS)
         stamp = make("builtin_interfaces/msg/Time", *divmod(stamp_ns, 10**9))
         pitch = messages.quaternion_on_slope(exchange.slope_rad)
         place = make("geometry_msgs/msg/Point", exchange.position_m, 0.0, 0.0)
