@@ -138,6 +138,10 @@ class Surroundings:
             ceilings, wanted_mps, speed_mps, horizon.dt, braking, most_acceleration
         )
         found = self._judged(found._replace(bounds=bounds, places_m=places_m), ceilings)
+        if bounds and found.needed < braking.planned:
+            lowest = min(bounds, key=lambda each: each.speed_mps[-1])
+            is_binding = lowest.speed_mps[-1] < wanted_mps[-1]
+            found = found._replace(is_noisy=lowest.name == Gap.name and is_binding)
         if not self._road._has_grades:
             return found
         middles_m = np.append(

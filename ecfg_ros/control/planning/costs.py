@@ -8,6 +8,8 @@ from ..model import difference, offset
 from .draft import Draft, Part
 from .grid import Grid
 
+_CALM_JERK_S4 = 0.25  # times the weight on speed; keeps a gap's noise out of the force
+
 
 class SpeedError(Part):
     def __init__(self, grid: Grid) -> None:
@@ -40,8 +42,12 @@ class AccelerationError(Part):
 class Jerk(Part):
     def __init__(self, grid: Grid) -> None:
         super().__init__(grid)
-        self._weights = grid.parameters.weights.jerk / grid.dt / grid.spacing_s
+        weights = grid.parameters.weights
+        self._weights = weights.jerk / grid.dt / grid.spacing_s
+        calm = max(weights.jerk, _CALM_JERK_S4 * weights.velocity * grid.parameters.size**2)
+        self._calm_weights = calm / grid.dt / grid.spacing_s
 
     def add_to(self, draft: Draft) -> None:
         if self.grid.is_smooth:
-            draft.graph.cost(difference(draft.u_before, draft.u, target=0.0), self._weights)
+            weights = self._calm_weights if draft.situation.outlook.is_noisy else self._weights
+            draft.graph.cost(difference(draft.u_before, draft.u, target=0.0), weights)

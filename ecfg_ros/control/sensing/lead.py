@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-_JERK_NOISE = 1.5  # m/s³·√s; hard braking shows within half a second, and noise stays small
+_JERK_NOISE = 0.9  # m/s³·√s; hard braking shows within half a second, and noise stays small
 _FIRST_SPEED_SIGMA_MPS, _FIRST_ACCELERATION_SIGMA = 15.0, 0.5
 _SPEED_SIGMA_MPS = 0.2  # of a reported speed
 _GATE_SIGMAS, _GATE_M = 5.0, 0.5
@@ -15,7 +15,7 @@ _FASTEST_CLOSING_MPS = 70.0  # samples further apart than this allows are not of
 # Samples in a row that make a new lead; letting go of one takes more than finding one.
 _SAMPLES_OF_A_NEARER_LEAD, _SAMPLES_OF_A_FARTHER_LEAD = 2, 3
 _SETTLED_SPEED_SIGMA_MPS = 0.3
-_ACCELERATION_NOISE = 0.6  # m/s²; what the filter shows of a steady lead
+_ACCELERATION_NOISE = 0.45  # m/s²; what the filter shows of a steady lead
 
 
 class Sighting(NamedTuple):

@@ -32,6 +32,7 @@ class Outlook(NamedTuple):
     slopes_rad: Any = None  # of each step, where the road has grades
     climbed_mps: float = 0.0  # what the grades take from the speed during the delay
     needed: float = 0.0  # m/s²
+    is_noisy: bool = False  # the lowest ceiling comes from a noisy gap, and nothing is urgent
     standing_for: str = ""  # the ceiling that asks to stand
     ceiling_mps: float = math.inf  # at the start
     missed: str = ""
