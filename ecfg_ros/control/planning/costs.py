@@ -8,7 +8,7 @@ from ..model import difference, offset
 from .draft import Draft, Part
 from .grid import Grid
 
-_CALM_JERK_S4 = 0.25  # times the weight on speed; keeps a gap's noise out of the force
+_CALM_JERK_S4 = 0.18  # times the weight on speed; keeps a gap's noise out of the force
 
 
 class SpeedError(Part):

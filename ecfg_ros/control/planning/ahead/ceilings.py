@@ -22,7 +22,9 @@ _LIMIT_MARGIN_S = 0.5  # a limit begins this early and ends this late, since a p
 _LIMIT_TOLERANCE_MPS = 0.2
 _LEAD_STANDING_MPS, _LEAD_LEAVING_MPS = 0.15, 0.4  # the gap's noise stays between them
 _FASTEST_REOPENING_MPS = 2.5  # after a cut-in, it falls back no faster than this
-_LEAD_ACCELERATION_S = 1.0  # a lead is not trusted to go on speeding up for longer
+# A lead's acceleration is taken to last this long, since trusting it more would feed a wave. Only
+# braking harder than this, in m/s², is taken to go on until the lead stands.
+_LEAD_ACCELERATION_S, _LASTING_BRAKING = 0.3, 2.5
 _ONCOMING_MPS = 0.5  # less is the noise of a lead that stands
 _KEPT_SHARE = 0.7  # of the gap that there is, or should be at rest: what must never be given up
 
@@ -151,7 +153,7 @@ class Gap(Ceiling):
         self.standing_mps = _LEAD_STANDING_MPS * braking.size
         self.leaving_mps = _LEAD_LEAVING_MPS * braking.size
         gap_m, lead_mps = self._predicted(0.0)
-        room_m = gap_m - _KEPT_SHARE * min(following.standstill_gap, gap_m)
+        room_m = gap_m - min(following.standstill_gap, _KEPT_SHARE * gap_m)
         slowing = max(-lead.acceleration, 0.0) if lead_mps > 0 else 0.0
         closing_mps = max(speed_mps - lead_mps, 0.0)
         # The gap is least either when the speeds meet, or when both vehicles stand.
@@ -186,8 +188,9 @@ class Gap(Ceiling):
     def _predicted(self, time_s: float) -> tuple[float, float]:
         """The lead's place and speed."""
         (position_m, speed_mps, acceleration), time_s = self._lead, time_s + self._delay_s
-        lasts_s = -speed_mps / acceleration if acceleration < 0 else _LEAD_ACCELERATION_S
-        changing_s = min(time_s, lasts_s)
+        changing_s = min(time_s, -speed_mps / acceleration) if acceleration < 0 else time_s
+        if acceleration > -_LASTING_BRAKING * self._braking.size:
+            changing_s = min(changing_s, _LEAD_ACCELERATION_S)
         change_mps = acceleration * changing_s
         position_m += speed_mps * time_s + change_mps * (time_s - changing_s / 2)
         return position_m, speed_mps + change_mps
