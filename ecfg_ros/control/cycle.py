@@ -12,6 +12,7 @@ from .command import Command
 from .inputs import Inputs
 from .model import VehicleModel
 from .parameters import Parameters
+from .planning.ahead.lookout import Lookout, comfort_within
 from .planning.ahead.outlook import RESERVE
 from .planning.reference import within
 from .planning.tracker import Goal, Tracked, Tracker
@@ -23,7 +24,7 @@ from .safety.stopping import brake_blindly, ramp_down
 from .sensing.estimate import Demand, Estimate
 from .sensing.learning.adaptation import Adaptation
 from .sensing.sensing import Sensing
-from .surroundings import Surroundings, comfort_within
+from .surroundings import Surroundings
 
 
 class Cycle:
@@ -45,7 +46,7 @@ class Cycle:
         self._commands = CommandHistory(parameters)
         self._applied = CommandHistory(parameters) if open_loop else self._commands
         self._sensing = Sensing(parameters, self._commands, self._applied)
-        self._tracker, self._hold = Tracker(parameters), Hold()
+        self._lookout, self._tracker, self._hold = Lookout(), Tracker(parameters), Hold()
         self._mode, self._demand, self._force_n = State.WAITING, Demand(), 0.0
         self._speed_mps, self._reach = 0.0, drivetrain.reach(0.0, 1.0, UNLIMITED)
 
@@ -119,8 +120,10 @@ class Cycle:
             speed_range = self._drivetrain.speed_range_mps(inputs.time_s, estimate.speed_mps)
             reference = within(reference, *speed_range)
             now_mps = min(max(now_mps, speed_range[0]), speed_range[1])
-        outlook = self._surroundings.outlook(
-            parameters, self._model, inputs, reference, estimate, reach
+        scene = self._surroundings.scene(inputs.time_s, estimate.speed_mps)
+        wishes = reference, inputs.comfort
+        outlook = self._lookout.outlook(
+            parameters, self._model, inputs.time_s, scene, wishes, estimate, reach
         )
         now_mps = outlook.way * min(outlook.way * now_mps, outlook.ceiling_mps)
         comfort = comfort_within(inputs.comfort, outlook, parameters.stop.deceleration)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from .errors import InputError
 from .parameters import LEAST_COMFORT, Comfort, Parameters
-from .planning.ahead.road import Road
+from .planning.ahead.road import FARTHEST_M, Road
 from .planning.reference import Reference
 from .planning.trend import Trend
 from .sensing.lead import Sighting
@@ -16,7 +16,6 @@ from .sensing.odometry import MAX_SPEED_MPS, Measurement
 
 _STAND_STILL = Reference.constant(0.0)
 _MOST_MESSAGES = 8  # of a kind between two cycles; older ones add nothing
-_FARTHEST_M = 1e7  # beyond it is no place on any road
 
 
 class Inputs(NamedTuple):
@@ -66,7 +65,7 @@ class Mailbox:
     def put_stop_point(self, time_s: float, distance_m: float) -> None:
         if math.isnan(distance_m):
             raise InputError("the stop distance is NaN")
-        distance_m = math.inf if distance_m > _FARTHEST_M else max(distance_m, -_FARTHEST_M)
+        distance_m = math.inf if distance_m > FARTHEST_M else max(distance_m, -FARTHEST_M)
         self._stop_points.append((_finite(time_s), float(distance_m)))
 
     def put_road(self, time_s: float, road: Road) -> None:
@@ -77,7 +76,7 @@ class Mailbox:
     def put_sighting(self, time_s: float, gap_m: float, speed_mps: float | None) -> None:
         if not (gap_m >= 0 or gap_m == -math.inf):
             raise InputError(f"the gap to the lead is {gap_m:g} m")
-        gap_m = math.inf if gap_m > _FARTHEST_M else max(gap_m, 0.0)
+        gap_m = math.inf if gap_m > FARTHEST_M else max(gap_m, 0.0)
         if speed_mps is None or not abs(speed_mps) <= MAX_SPEED_MPS:
             speed_mps = math.nan
         self._sightings.append(Sighting(_finite(time_s), float(gap_m), float(speed_mps)))

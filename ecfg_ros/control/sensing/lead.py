@@ -14,6 +14,7 @@ _GATE_SIGMAS, _GATE_M = 5.0, 0.5
 _FASTEST_CLOSING_MPS = 70.0  # samples further apart than this allows are not of one thing
 # Samples in a row that make a new lead; letting go of one takes more than finding one.
 _SAMPLES_OF_A_NEARER_LEAD, _SAMPLES_OF_A_FARTHER_LEAD = 2, 3
+_MEMORY_S = 3.0  # after a longer silence, the lead could be anywhere
 _SETTLED_SPEED_SIGMA_MPS = 0.3
 _ACCELERATION_NOISE = 0.45  # m/s²; what the filter shows of a steady lead
 
@@ -33,11 +34,15 @@ class Lead(NamedTuple):
 class LeadTracker:
     def __init__(self) -> None:
         self._mean, self._covariance = np.zeros(3), np.eye(3)
-        self._time_s = 0.0
+        self._time_s = self._heard_s = 0.0
         self._has_heard = self._has_lead = False
         self._outliers: list[Sighting] = []  # with positions for gaps
 
     def update(self, sighting: Sighting, own_m: float, own_mps: float, gap_sigma_m: float) -> None:
+        if sighting.time_s - self._heard_s > _MEMORY_S:
+            self._has_heard = self._has_lead = False
+            self._outliers = []
+        self._heard_s = sighting.time_s
         seen = sighting._replace(gap_m=own_m + sighting.gap_m)
         expected_m, gate_m = math.inf, 0.0
         if self._has_lead:

@@ -6,7 +6,8 @@ import math
 import numpy as np
 import pytest
 
-from ecfg_ros.control import Controller, InputError, Parameters, Reference
+from ecfg_ros.control import Controller, InputError, Reference, Road
+from ecfg_ros.files.parameter_files import load_parameters
 from support.rig import DECLARED, Rig
 
 NO_TIME = 0.0  # a real way to make the solver fail
@@ -151,16 +152,22 @@ def test_a_change_of_parameters_causes_no_jump(changes):
 @pytest.mark.parametrize("seed", range(12))
 def test_no_sequence_of_inputs_breaks_the_limits(seed):
     rng = np.random.default_rng(seed)
-    parameters = Parameters().updated(DECLARED if seed % 2 else {})
+    base = load_parameters("pedal_car" if seed % 4 == 3 else "car", print)
+    parameters = base.updated(DECLARED if seed % 2 else {})
     controller, limits = Controller(parameters), parameters.limits
     odd = [math.nan, math.inf, -math.inf, 1e300, -1e9, 199.0, -199.0, 1e-300, 0.0]
 
     def value(usual):
         return float(rng.choice(odd)) if rng.random() < 0.08 else usual
 
+    ahead = (
+        controller.stop_at,
+        lambda at_s, gap: controller.observe_lead(at_s, gap, value(10)),
+        lambda at_s, far: controller.observe_road(at_s, Road([far], [value(10)], [value(0.1)])),
+    )
     time_s, speed, target, force, states = 1.7e9 * (seed % 3), 0.0, 0.0, 0.0, set()
     controller.step(time_s)
-    for _ in range(500):
+    for cycle in range(500):
         elapsed_s = rng.choice(
             [0.05, 0.0, 1e-9, 0.7, 1e5, -0.01, -50], p=[0.93, *[0.015] * 4, 0.005, 0.005]
         )
@@ -176,10 +183,14 @@ def test_no_sequence_of_inputs_breaks_the_limits(seed):
             if rng.random() < 0.8:
                 speeds = [value(target) for _ in range(rng.integers(0, 4))]
                 controller.follow(time_s, Reference.profile(time_s, 0.1, speeds))
+        for tell in ahead if seed >= 6 else ():
+            with contextlib.suppress(InputError):
+                tell(value(time_s), value(40 + 50 * math.sin(cycle / 30)))
         if rng.random() < 0.05:
             controller.engage(rng.random() < 0.8)
         command = controller.step(time_s)
         states.add(command.state)
+        assert command.throttle * command.brake == 0
         assert limits.force_min <= command.force_n <= limits.force_max
         if elapsed_s >= 0 and command.state != "not_engaged":
             assert abs(command.force_n - force) <= limits.force_rate * (min(elapsed_s, 0.05) + 1e-6)

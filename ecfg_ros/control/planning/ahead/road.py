@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ....solver.arrays import Floats
 from ...errors import InputError
+from ...sensing.odometry import MAX_SPEED_MPS
 
+FARTHEST_M = 1e7  # beyond it is no place on any road
 _STEEPEST_GRADE = 1.0  # more is percent, or no road
 
 
@@ -29,8 +31,8 @@ class Road:
         self.distance_m = _column(distance_m, "distance", np.size(distance_m))
         self.speed_limit_mps = _column(speed_limit_mps, "speed limit", len(self.distance_m))
         self.grade = _column(grade, "grade", len(self.distance_m))
-        if not np.isfinite(self.distance_m).all():
-            raise InputError("a distance of the road is NaN or infinite")
+        if not (np.abs(self.distance_m) <= FARTHEST_M).all():
+            raise InputError("a distance of the road is NaN, infinite or absurd")
         if (self.distance_m[1:] < self.distance_m[:-1]).any():
             raise InputError("the road's distances go backwards")
         if (self.speed_limit_mps < 0).any():
@@ -40,12 +42,22 @@ class Road:
         # The first entry of each is for what lies before the first row.
         self._slopes_rad = np.append(np.nan, np.arctan(self.grade))
         self._has_grades = not np.isnan(self.grade).all()
-        limits_mps = np.append(np.inf, np.fmin(self.speed_limit_mps, np.inf))
+        limits_mps = np.append(
+            np.inf, np.where(self.speed_limit_mps <= MAX_SPEED_MPS, self.speed_limit_mps, np.inf)
+        )
         changes = limits_mps[1:] != limits_mps[:-1]
         self._limit_starts_m, self._limits_mps = self.distance_m[changes], limits_mps[1:][changes]
 
-    def _slopes_at(self, distance_m: Any) -> Any:
-        return self._slopes_rad[self.distance_m.searchsorted(distance_m, side="right")]
+
+class PlacedRoad(NamedTuple):
+    road: Road
+    way: float  # in which its distances count
+    driven_m: float  # along it
+
+    def slopes_rad(self, forwards_m: Any) -> Any:
+        """This far in front of the vehicle; uphill forwards is positive, and NaN is not known."""
+        rows = self.road.distance_m.searchsorted(self.driven_m + self.way * forwards_m, "right")
+        return self.way * self.road._slopes_rad[rows]
 
 
 def _column(values: ArrayLike | None, name: str, rows: int) -> Floats:
