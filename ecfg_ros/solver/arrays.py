@@ -23,7 +23,7 @@ def finite_numbers(value: Any, what: str, owner: str) -> Any:
     if is_plain and math.isfinite(np.vdot(value, value)):
         return value.copy()
     try:
-        if isinstance(value, np.ndarray) and value.dtype.kind == "c":
+        if np.iscomplexobj(value):
             raise TypeError("it is complex")
         array = np.array(value, dtype=np.float64, order="C")
     except (TypeError, ValueError) as error:

@@ -10,6 +10,7 @@ import numpy as np
 
 from .arrays import Floats
 from .graphs.variables import Variables
+from .systems.kernel_choice import NUMPY_KERNELS
 from .systems.linear import System
 from .systems.problem import Linearisation, Problem
 
@@ -61,8 +62,19 @@ class Result:
         self.cost = at.cost
         self.violation = at.violation
         self._message = message
+        # The caller may go on building the graph, and this result stays that of the solved one.
+        self._graph = problem.graph = problem.graph.__copy__()
         self._problem = problem
         self._at = at
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_problem"}
+
+    @cached_property
+    def _problem(self) -> Problem:
+        """Generated code is not pickled. It is made again on demand, without compiling."""
+        with np.errstate(all="ignore"):
+            return Problem(self._graph, NUMPY_KERNELS)
 
     @property
     def message(self) -> str:
@@ -74,7 +86,7 @@ class Result:
 
     def __getitem__(self, variables: Variables) -> Any:
         """A float for one scalar variable, otherwise an array of `variables.shape`."""
-        self._problem.graph._check_owned(variables)
+        self._graph._check_owned(variables)
         return variables._values_in(self._at.point)
 
     @cached_property

@@ -3,17 +3,27 @@
 from __future__ import annotations
 
 import functools
+import importlib
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from .expression import Expr, Value, in_order
+from .expression import COMPARISONS, SPECIAL_FUNCTIONS, Expr, Value, in_order
 
 Kernel = Callable[..., None]
 
 _INFIX = {"add": "+", "subtract": "-", "multiply": "*", "divide": "/", "power": "**"}
 _INFIX |= {"less": "<", "less_equal": "<=", "greater": ">", "greater_equal": ">="}
+_INFIX |= {"equal": "==", "not_equal": "!="}
+_FORMS = {op: f"{{0}} {sign} {{1}}" for op, sign in _INFIX.items()}
+_FORMS |= {"negative": "-{0}", "lookup": "constants[{1} + {0}]"}
+_FORMS |= {"segment": "np.searchsorted(constants[{1}:{2}], {0}, side='right')"}
+_FORMS |= {op: f"special.{op}({{0}})" for op in SPECIAL_FUNCTIONS}
+_ARRAY_FORMS = _FORMS | {"where": "np.where({0}, {1}, {2})"}
+_ARRAY_FORMS |= {"scale": "np.where({0} == 0.0, 0.0, {0} * {1})"}
+_LOOP_FORMS = _FORMS | {"where": "({1} if {0} else {2})"}
+_LOOP_FORMS |= {"scale": "(0.0 if {0} == 0.0 else {0} * {1})"}
 _LITERALS = (0.0, 0.5, 1.0, -1.0, 2.0, 3.0, 4.0)
 
 
@@ -28,7 +38,8 @@ class Program:
         self, inputs: Sequence[Expr], data_per_factor: Sequence[bool], outputs: Sequence[Value]
     ) -> None:
         self._data_per_factor = data_per_factor
-        self._constants: dict[str, str] = {}
+        self._constants: list[float] = []
+        self._constant_starts: dict[Any, int] = {}
         self._loads: list[tuple[str, int]] = []
         self._data_loads: list[tuple[str, int, tuple[int, ...]]] = []
         self._steps: dict[tuple[str, ...], str] = {}
@@ -41,10 +52,14 @@ class Program:
             elif node.op == "symbol":
                 self._data_loads.append((name, node.label[1], node.label[2]))
             else:
-                name = self._steps.setdefault((node.op, *map(self._name, node.args)), name)
+                step = (node.op, *map(self._name, node.args))
+                if node.label is not None:
+                    start = self._store(node.label, node.label)
+                    step += str(start), str(start + len(node.label))
+                name = self._steps.setdefault(step, name)
             self._names[node] = name
         self._outputs = [self._name(output) for output in outputs]
-        self.constants = np.array([float.fromhex(text) for text in self._constants])
+        self.constants = np.array(self._constants, dtype=np.float64)
         self.compiled: Kernel | None = None
         self.length = len(self._steps) + len(outputs)
 
@@ -61,7 +76,7 @@ class Program:
                 varying.add(name)
         once: list[str] = []
         each_time = [f"{name} = point[sources[{i}]]" for name, i in self._loads]
-        for name, line in self._arithmetic(":", "np.where({}, {}, {})"):
+        for name, line in self._arithmetic(":", _ARRAY_FORMS):
             (each_time if name in varying else once).append(line)
         for i, name in enumerate(self._outputs):
             (each_time if name in varying else once).append(f"out[targets[{i}]] = {name}")
@@ -71,21 +86,29 @@ class Program:
     def loop_source(self) -> str:
         """The same as a loop over factors, for Numba. `sources` and `targets` are index arrays."""
         body = [f"{name} = point[np.uintp(sources[{i}, k])]" for name, i in self._loads]
-        body += [line for _, line in self._arithmetic("k", "({1} if {0} else {2})")]
+        body += [line for _, line in self._arithmetic("k", _LOOP_FORMS)]
         body += [
             f"out[np.uintp(targets[{i}] + k)] = {name}" for i, name in enumerate(self._outputs)
         ]
         loop = ["for k in range(sources.shape[1]):", *_indented(body)]
-        return self._function("kernel", "point, out", loop)
+        source = self._function("kernel", "point, out", loop)
+        return f"import math as special\n{source}" if "special." in source else source
 
     def _name(self, value: Value) -> str:
         if isinstance(value, Expr):
             return self._names[value]
         if value in _LITERALS:
             return f"({value!r})"
-        return self._constants.setdefault(value.hex(), f"constants[{len(self._constants)}]")
+        return f"constants[{self._store(value.hex(), [value])}]"
 
-    def _arithmetic(self, factor_index: str, where: str) -> list[tuple[str, str]]:
+    def _store(self, key: Any, values: Sequence[float]) -> int:
+        """Where these values begin among the constants."""
+        if key not in self._constant_starts:
+            self._constant_starts[key] = len(self._constants)
+            self._constants += values
+        return self._constant_starts[key]
+
+    def _arithmetic(self, factor_index: str, forms: dict[str, str]) -> list[tuple[str, str]]:
         """Each statement, after the name that it assigns."""
         lines = []
         for name, argument, index in self._data_loads:
@@ -97,15 +120,10 @@ class Program:
             # NumPy adds booleans as `or`, so they become numbers before any arithmetic.
             skip = int(op == "where")
             args[skip:] = [f"({a} * 1.0)" if a in comparisons else a for a in args[skip:]]
-            if op.startswith(("less", "greater")):
+            if op in COMPARISONS:
                 comparisons.add(name)
-            if op in _INFIX:
-                lines.append((name, f"{name} = {args[0]} {_INFIX[op]} {args[1]}"))
-            elif op == "negative":
-                lines.append((name, f"{name} = -{args[0]}"))
-            else:
-                call = where.format(*args) if op == "where" else f"np.{op}({', '.join(args)})"
-                lines.append((name, f"{name} = {call}"))
+            call = forms[op].format(*args) if op in forms else f"np.{op}({', '.join(args)})"
+            lines.append((name, f"{name} = {call}"))
         return lines
 
     def _function(self, name: str, first: str, body: list[str]) -> str:
@@ -121,6 +139,8 @@ def _indented(lines: list[str]) -> list[str]:
 @functools.lru_cache(maxsize=256)
 def _compile(source: str) -> Callable[..., Kernel]:
     namespace: dict[str, Any] = {"np": np}
+    if "special." in source:  # slow to import, and seldom needed
+        namespace["special"] = importlib.import_module("scipy.special")
     exec(compile(source, "<factor>", "exec"), namespace)
     prepare: Callable[..., Kernel] = namespace["prepare"]
     return prepare

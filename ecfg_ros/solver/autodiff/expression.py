@@ -1,7 +1,8 @@
-"""Expression graphs with exact derivatives.
+"""Expression graphs.
 
 An expression records each operation as it was written and shares repeated parts, so the size of a
-derivative is proportional to the size of the function, and nothing is simplified past a NaN.
+derivative is proportional to the size of the function, and only a product with the constant 0 is
+simplified past a NaN.
 """
 
 from __future__ import annotations
@@ -9,7 +10,7 @@ from __future__ import annotations
 import itertools
 import math
 import operator
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable
 from typing import Any, Union
 
 import numpy as np
@@ -17,19 +18,33 @@ import numpy as np
 Value = Union["Expr", float]
 
 _serial_numbers = itertools.count()
-COMPARISONS = ("less", "less_equal", "greater", "greater_equal")
+COMPARISONS = ("less", "less_equal", "greater", "greater_equal", "equal", "not_equal")
+SPECIAL_FUNCTIONS = {"erf": math.erf, "erfc": math.erfc}  # those that NumPy lacks
+_UNBOUNDED = {"divide", "power", "exp", "expm1", "sinh", "cosh", "arctanh"}
+_UNBOUNDED |= {"log", "log2", "log10", "log1p"}
 
 
 class Expr:
-    """One operation, named after its NumPy function, or a symbol with a label."""
+    """One operation, named after its NumPy function, or a symbol with a label.
 
-    __slots__ = ("args", "label", "op", "serial")
+    Two operations read a table, which is their label: `segment` counts the entries that are not
+    above its argument, and `lookup` gives the entry with that number.
+    """
+
+    __slots__ = ("args", "is_steep", "is_unbounded", "label", "op", "serial")
 
     def __init__(self, op: str, args: tuple[Value, ...] = (), label: Any = None) -> None:
         self.op = op
         self.args = args
         self.label = label
         self.serial = next(_serial_numbers)
+        # Derivatives get guards only where these hold, so that smooth factors pay for none.
+        self.is_unbounded: bool = op in _UNBOUNDED  # may be infinite at a finite point
+        self.is_steep: bool = op == "scale"  # a slope that may be infinite at a finite value
+        for arg in args:
+            if isinstance(arg, Expr):
+                self.is_unbounded |= arg.is_unbounded
+                self.is_steep |= arg.is_steep
 
 
 def symbol(*label: Any) -> Expr:
@@ -43,10 +58,14 @@ def is_constant(value: Value, number: float) -> bool:
 def apply(op: str, *args: Value) -> Value:
     """Record an operation, folding constants, zeros and ones."""
     if all(isinstance(arg, float) for arg in args):
-        function: Any = getattr(np, op)
+        function: Any = SPECIAL_FUNCTIONS.get(op) or getattr(np, op)
         with np.errstate(all="ignore"):
             return float(function(*args))
     a, b = args[0], args[-1]
+    if op == "where" and isinstance(a, float):
+        return args[1] if a else b
+    if op == "where" and isinstance(b, float) and is_constant(args[1], b):
+        return b
     if op == "add" and (is_constant(a, 0) or is_constant(b, 0)):
         return a if is_constant(b, 0) else b
     if op == "subtract" and (is_constant(a, 0) or is_constant(b, 0)):
@@ -84,93 +103,52 @@ def div(a: Value, b: Value) -> Value:
     return apply("divide", a, b)
 
 
-def dot(left: Iterable[Value], right: Iterable[Value]) -> Value:
+def dot(
+    left: Iterable[Value], right: Iterable[Value], times: Callable[[Value, Value], Value] = mul
+) -> Value:
     total: Value = 0.0
     for a, b in zip(left, right, strict=True):
-        total = add(total, mul(a, b))
+        total = add(total, times(a, b))
     return total
 
 
-def _inverse_root(value: Value) -> Value:
-    return div(1.0, apply("sqrt", value))
+def where(condition: Value, if_true: Value, if_false: Value) -> Value:
+    return apply("where", condition, if_true, if_false)
 
 
-def _arctan2_partials(_: Value, y: Value, x: Value) -> Sequence[Value]:
-    radius_squared = dot((x, y), (x, y))
-    return div(x, radius_squared), div(mul(-1.0, y), radius_squared)
+def scale(gate: Value, value: Value) -> Value:
+    """The product, but 0 where `gate` is 0, even if `value` is infinite or NaN there."""
+    if isinstance(gate, float) or (isinstance(value, float) and math.isfinite(value)):
+        return mul(gate, value)
+    return Expr("scale", (gate, value))
 
 
-# For each operation: its partial derivatives, given its result and its arguments.
-PARTIALS: dict[str, Callable[..., Sequence[Value]]] = {
-    "add": lambda r, a, b: (1.0, 1.0),
-    "subtract": lambda r, a, b: (1.0, -1.0),
-    "multiply": lambda r, a, b: (b, a),
-    "divide": lambda r, a, b: (div(1.0, b), mul(-1.0, div(r, b))),
-    "negative": lambda r, a: (-1.0,),
-    "power": lambda r, a, b: (mul(b, apply("power", a, sub(b, 1.0))), mul(r, apply("log", a))),
-    "sqrt": lambda r, a: (div(0.5, r),),
-    "cbrt": lambda r, a: (div(1 / 3, mul(r, r)),),
-    "exp": lambda r, a: (r,),
-    "expm1": lambda r, a: (add(r, 1.0),),
-    "log": lambda r, a: (div(1.0, a),),
-    "log2": lambda r, a: (div(1 / math.log(2), a),),
-    "log10": lambda r, a: (div(1 / math.log(10), a),),
-    "log1p": lambda r, a: (div(1.0, add(a, 1.0)),),
-    "sin": lambda r, a: (apply("cos", a),),
-    "cos": lambda r, a: (mul(-1.0, apply("sin", a)),),
-    "tan": lambda r, a: (add(1.0, mul(r, r)),),
-    "arcsin": lambda r, a: (_inverse_root(sub(1.0, mul(a, a))),),
-    "arccos": lambda r, a: (mul(-1.0, _inverse_root(sub(1.0, mul(a, a)))),),
-    "arctan": lambda r, a: (div(1.0, add(1.0, mul(a, a))),),
-    "arctan2": _arctan2_partials,
-    "hypot": lambda r, a, b: (div(a, r), div(b, r)),
-    "sinh": lambda r, a: (apply("cosh", a),),
-    "cosh": lambda r, a: (apply("sinh", a),),
-    "tanh": lambda r, a: (sub(1.0, mul(r, r)),),
-    "arcsinh": lambda r, a: (_inverse_root(add(mul(a, a), 1.0)),),
-    "arccosh": lambda r, a: (_inverse_root(sub(mul(a, a), 1.0)),),
-    "arctanh": lambda r, a: (div(1.0, sub(1.0, mul(a, a))),),
-    # A slope of 1 at zero, not 0, so that a variable that starts there can move.
-    "absolute": lambda r, a: (apply("copysign", 1.0, a),),
-    "remainder": lambda r, a, b: (1.0, mul(-1.0, apply("floor", div(a, b)))),
-    **dict.fromkeys(("sign", "floor", "ceil", "rint"), lambda r, a: (0.0,)),
-    **dict.fromkeys(COMPARISONS, lambda r, a, b: (0.0, 0.0)),
-}
+def is_zero(value: Value) -> Value:
+    return apply("equal", value, 0.0)
 
 
-def in_order(outputs: Iterable[Value]) -> list[Expr]:
-    """Everything that the outputs need, each after its arguments."""
+def is_finite(value: Value) -> Value:
+    return apply("less", apply("absolute", value), math.inf)
+
+
+def is_infinite(value: Value) -> Value:
+    return apply("equal", apply("absolute", value), math.inf)
+
+
+def either(a: Value, b: Value) -> Value:
+    """Of two conditions, which are 0 or 1. Their product says whether both hold."""
+    if isinstance(a, float) or isinstance(b, float):
+        return 1.0 if is_constant(a, 1) or is_constant(b, 1) else add(a, b)
+    return apply("greater", add(a, b), 0.0)
+
+
+def in_order(outputs: Iterable[Value], known: Container[Value] = ()) -> list[Expr]:
+    """Everything that the outputs need beyond what is known, each after its arguments."""
     found: set[Expr] = set()
     pending = list(outputs)
     while pending:
         node = pending.pop()
-        if isinstance(node, Expr) and node not in found:
+        if isinstance(node, Expr) and node not in found and node not in known:
             found.add(node)
             pending.extend(node.args)
     return sorted(found, key=operator.attrgetter("serial"))
-
-
-def jacobian(outputs: Sequence[Value], symbols: Sequence[Expr]) -> list[dict[int, Value]]:
-    """For each output, its non-zero derivatives by the position of the symbol."""
-    slopes: dict[Value, dict[int, Value]] = {s: {i: 1.0} for i, s in enumerate(symbols)}
-    for node in in_order(outputs):
-        incoming = [slopes.get(arg, {}) for arg in node.args]
-        if any(incoming):
-            slopes[node] = _chain_rule(node, incoming)
-    return [slopes.get(output, {}) for output in outputs]
-
-
-def _chain_rule(node: Expr, incoming: list[dict[int, Value]]) -> dict[int, Value]:
-    columns = sorted({column for slopes in incoming for column in slopes})
-    if node.op == "where":
-        # Selecting, not multiplying by zero, keeps a NaN in the unused branch out of the result.
-        _, if_true, if_false = incoming
-        return {
-            i: apply("where", node.args[0], if_true.get(i, 0.0), if_false.get(i, 0.0))
-            for i in columns
-        }
-    if node.op == "copysign":  # only made as the slope of an absolute value
-        return {}
-    partials = PARTIALS[node.op](node, *node.args)
-    slopes = {i: dot(partials, (each.get(i, 0.0) for each in incoming)) for i in columns}
-    return {i: slope for i, slope in slopes.items() if not is_constant(slope, 0)}

@@ -1,15 +1,16 @@
-"""Runs a factor function on tracers, and notices when the record goes stale."""
+"""Runs a factor function on tracers, and keeps what it did."""
 
 from __future__ import annotations
 
-import types
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from .expression import Expr, Value, symbol
-from .tracers import NotDifferentiableError, Tracer, TracerArray, unwrap
+from .expression import Expr, Value, in_order, symbol
+from .tracing.elements import NotDifferentiableError, unwrap
+from .tracing.rebinding import with_tracing_numpy
+from .tracing.tracers import Tracer, from_elements
 
 Shape = tuple[int, ...]
 # A data argument: its name, the shape that one factor sees, and whether factors differ in it.
@@ -21,47 +22,102 @@ def symbols_of(kind: str, argument: int, shape: Shape) -> list[Expr]:
 
 
 class Record:
-    """The residual of one factor, as expressions in its variables and data."""
+    """The residual of one factor, as expressions in its variables and data.
+
+    It does not refer to the function, so it can be pickled where the function cannot.
+    """
 
     def __init__(
         self,
-        function: Callable[..., Any],
-        name: str,
-        variable_shapes: tuple[Shape, ...],
-        data_layouts: tuple[DataLayout, ...],
+        variables: list[list[Expr]],
+        data_per_factor: list[bool],
+        residual: list[Value],
+        is_scalar: bool,
     ) -> None:
-        self.data_per_factor = [per_factor for _, _, per_factor in data_layouts]
-        self.variables = [symbols_of("variable", i, s) for i, s in enumerate(variable_shapes)]
-        arguments = list(map(_stand_in, self.variables, variable_shapes))
+        self.variables = variables
+        self.data_per_factor = data_per_factor
+        self.residual = residual
+        self.is_scalar = is_scalar
+        self.edges: dict[Any, Any] = {}
+        # With this many factors, a number for each could be mistaken for a vector.
+        self.vector_lengths = {len(residual), *map(len, variables)} - {1}
+        self.ambiguous_data: dict[int, list[str]] = {}
+
+    def reads_data(self, argument: int) -> bool:
+        symbols = (node for node in in_order(self.residual) if node.op == "symbol")
+        return any(node.label[:2] == ("data", argument) for node in symbols)
+
+    def is_same_as(self, other: Record) -> bool:
+        return self._flat() == other._flat()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _from_flat, self._flat()
+
+    def _flat(self) -> tuple[Any, ...]:
+        """Without nesting, which a long factor would take past the recursion limit."""
+        nodes = in_order([*self.residual, *(each for group in self.variables for each in group)])
+        places = {node: i for i, node in enumerate(nodes)}
+
+        def refer(values: Any) -> list[int | str]:
+            return [places[each] if isinstance(each, Expr) else each.hex() for each in values]
+
+        steps = [(node.op, refer(node.args), node.label) for node in nodes]
+        variables = list(map(refer, self.variables))
+        return steps, variables, self.data_per_factor, refer(self.residual), self.is_scalar
+
+
+def _from_flat(
+    steps: Any, variables: Any, data_per_factor: list[bool], residual: Any, is_scalar: bool
+) -> Record:
+    nodes: list[Expr] = []
+
+    def resolve(places: list[int | str]) -> list[Any]:
+        return [nodes[each] if isinstance(each, int) else float.fromhex(each) for each in places]
+
+    for op, args, label in steps:
+        nodes.append(Expr(op, tuple(resolve(args)), label))
+    return Record(list(map(resolve, variables)), data_per_factor, resolve(residual), is_scalar)
+
+
+def trace(
+    function: Callable[..., Any],
+    name: str,
+    variable_shapes: tuple[Shape, ...],
+    data_layouts: tuple[DataLayout, ...],
+) -> Record:
+    variables = [symbols_of("variable", i, shape) for i, shape in enumerate(variable_shapes)]
+
+    def run(version: Callable[..., Any]) -> Any:
         data = {
             key: _stand_in(symbols_of("data", i, shape), shape)
             for i, (key, shape, _) in enumerate(data_layouts)
         }
+        return version(*map(_stand_in, variables, variable_shapes), **data)
+
+    try:
         try:
-            returned = function(*arguments, **data)
-        except Exception as error:
-            # NumPy reports a failed store into a float array as a ValueError with ours behind it.
-            cause = error.__cause__
-            reason = cause if isinstance(cause, NotDifferentiableError) else error
-            raise TypeError(f"factor '{name}' cannot be differentiated: {reason}") from error
-        try:
-            self.residual = _flatten(returned)
-        except (TypeError, ValueError):
-            self.residual = []
-        if not self.residual:
-            raise TypeError(f"factor '{name}' must return a number or a sequence of numbers")
-        self.is_scalar = not isinstance(returned, list | tuple) and np.ndim(returned) == 0
-        self.edges: dict[Any, Any] = {}
+            returned = run(function)
+        except Exception:
+            returned = run(with_tracing_numpy(function))
+    except Exception as error:
+        # NumPy reports a failed store into a float array as a ValueError with ours behind it.
+        cause = error.__cause__
+        is_behind = isinstance(error, ValueError) and isinstance(cause, NotDifferentiableError)
+        reason = cause if is_behind else error
+        raise TypeError(f"factor '{name}' cannot be differentiated: {reason}") from error
+    demand = f"factor '{name}' must return a number or a sequence of numbers"
+    try:
+        residual = _flatten(returned)
+    except TypeError as error:
+        raise TypeError(f"{demand}: {error}") from None
+    if not residual:
+        raise TypeError(demand)
+    is_scalar = not isinstance(returned, list | tuple) and np.ndim(returned) == 0
+    return Record(variables, [each[2] for each in data_layouts], residual, is_scalar)
 
 
 def _stand_in(symbols: list[Expr], shape: Shape) -> Any:
-    tracers = [Tracer(each) for each in symbols]
-    if not shape:
-        return tracers[0]
-    array = np.empty(len(tracers), dtype=object)
-    for i, tracer in enumerate(tracers):
-        array[i] = tracer
-    return array.reshape(shape).view(TracerArray)
+    return from_elements([Tracer(each) for each in symbols], shape)
 
 
 def _flatten(returned: Any) -> list[Value]:
@@ -70,51 +126,3 @@ def _flatten(returned: Any) -> list[Value]:
     if isinstance(returned, list | tuple):
         return [value for part in returned for value in _flatten(part)]
     return [unwrap(returned)]
-
-
-class CapturedValues:
-    """What a function reads from its closure and its module, which a record would freeze."""
-
-    _INERT = (int, float, str, type, type(None), np.generic, np.ufunc, types.BuiltinFunctionType)
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._watched: list[tuple[Callable[[], Any], Any]] = []
-        self._mutable = False
-        self._seen: set[int] = set()
-        self._inspect(function)
-
-    def may_have_changed(self) -> bool:
-        if self._mutable:
-            return True
-        return bool(self._watched) and any(read() is not old for read, old in self._watched)
-
-    def _inspect(self, value: Any) -> None:
-        if id(value) in self._seen or isinstance(value, (*self._INERT, types.ModuleType)):
-            return
-        self._seen.add(id(value))
-        if isinstance(value, tuple):
-            for item in value:
-                self._inspect(item)
-        elif not isinstance(value, types.FunctionType):
-            self._mutable = True
-        else:
-            self._inspect((*(value.__defaults__ or ()), *(value.__kwdefaults__ or {}).values()))
-            for cell in value.__closure__ or ():
-                self._watch(cell.__getattribute__, "cell_contents")
-            for name in _global_names(value.__code__) & value.__globals__.keys():
-                self._watch(value.__globals__.get, name)
-
-    def _watch(self, lookup: Callable[[str], Any], name: str) -> None:
-        try:
-            value = lookup(name)
-        except ValueError:  # a closure cell that is not filled yet
-            self._mutable = True
-            return
-        if not isinstance(value, types.ModuleType):
-            self._watched.append((lambda: lookup(name), value))
-            self._inspect(value)
-
-
-def _global_names(code: types.CodeType) -> set[str]:
-    nested = (_global_names(c) for c in code.co_consts if isinstance(c, types.CodeType))
-    return set(code.co_names).union(*nested)

@@ -12,6 +12,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from ..autodiff.codegen import Program
+from ..autodiff.derivatives import jacobian, legs_of
 from ..autodiff.expression import (
     Expr,
     Value,
@@ -20,9 +21,11 @@ from ..autodiff.expression import (
     div,
     dot,
     is_constant,
-    jacobian,
+    is_finite,
+    is_zero,
     mul,
     symbol,
+    where,
 )
 from ..autodiff.record import Record, symbols_of
 from .losses import Loss
@@ -108,7 +111,8 @@ class Edge:
                     if i <= j:
                         term = mul(mul(2.0, self._bend), mul(left, right))
                         entries[i, j] = add(entries.get((i, j), 0.0), term)
-        return tuple(entries), Program(self._inputs, self._data_per_factor, list(entries.values()))
+        outputs = list(map(_finite_or_zero, entries.values()))
+        return tuple(entries), Program(self._inputs, self._data_per_factor, outputs)
 
     def _new_data(self, shape: tuple[int, ...], per_factor: bool) -> list[Expr]:
         self._data_per_factor.append(per_factor)
@@ -123,7 +127,8 @@ class Edge:
         size = len(self._error)
         weight = self._new_data((size, size) if ndim >= 2 else (), per_factor=ndim % 2 == 1)
         if ndim < 2:
-            return _diagonal(weight * size)
+            self._error = [part for error in self._error for part in _without_tip(error)]
+            return _diagonal(weight * len(self._error))
         return [list(weight[row * size : (row + 1) * size]) for row in range(size)]
 
     def _constraint(self) -> Matrix:
@@ -169,6 +174,22 @@ class Edge:
                 if j <= i:
                     entries[i, j] = mul(0.5, entry) if i == j else entry
         return entries
+
+
+def _without_tip(error: Value) -> list[Value]:
+    """A length has a tip at 0, but its square is smooth: there, its legs stand in for it."""
+    legs = legs_of(error)
+    if not legs:
+        return [error]
+    at_tip = is_zero(error)
+    return [where(at_tip, 0.0, error), *(where(at_tip, leg, 0.0) for leg in legs)]
+
+
+def _finite_or_zero(curvature: Value) -> Value:
+    """Where a second derivative does not exist, as for x**1.5 at 0, Gauss-Newton does without."""
+    if isinstance(curvature, Expr) and (curvature.is_unbounded or curvature.is_steep):
+        return where(is_finite(curvature), curvature, 0.0)
+    return curvature
 
 
 def _diagonal(values: Sequence[Value]) -> Matrix:

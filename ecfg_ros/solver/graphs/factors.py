@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
+import operator
+import sys
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 from ..arrays import finite_numbers
-from ..autodiff.record import CapturedValues, DataLayout, Record, Shape
+from ..autodiff.captures import Captures
+from ..autodiff.record import DataLayout, Record, Shape, trace
 from .variables import Variables
 
 _MAX_RECORDS_PER_FACTOR = 32
@@ -32,6 +37,9 @@ class Term:
         self._data = data
         self._count = count
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Term, (self._name, self._record, self._variables, self._data, self._count)
+
 
 class Factor:
     """A function that describes one factor. Call it on variables and data to get a `Term`."""
@@ -42,8 +50,7 @@ class Factor:
         functools.update_wrapper(self, function, updated=())
         self._function = function
         self._name: str = getattr(function, "__name__", type(function).__name__)
-        self._records: dict[Any, Record] = {}
-        self._captured: CapturedValues | None = None
+        self._records: dict[Any, tuple[Record, Captures]] = {}
 
     def __call__(self, /, *variables: Variables, **data: Any) -> Term:
         count, shapes = self._count_factors(variables)
@@ -110,19 +117,65 @@ class Factor:
                     f"{key} of '{self._name}' has shape {value.shape}, but there are {count} "
                     f"factors; give a scalar, {count} rows, or one row for all as [row]"
                 )
-        return Term(self._name, self._record(shapes, tuple(layouts)), variables, data, count)
+        try:
+            record = self._record(shapes, tuple(layouts))
+        except TypeError:
+            # A column spells one number for each factor, also where only a scalar will do.
+            columns = [i for i, layout in enumerate(layouts) if layout[1:] == ((1,), True)]
+            if not columns or count == 1:
+                raise
+            for i in columns:
+                layouts[i], data[i] = (layouts[i][0], (), True), data[i][:, 0]
+            record = self._record(shapes, tuple(layouts))
+        else:
+            if count in record.vector_lengths:
+                self._warn_if_ambiguous(record, shapes, layouts, count)
+        return Term(self._name, record, variables, data, count)
+
+    def _warn_if_ambiguous(
+        self, record: Record, shapes: tuple[Shape, ...], layouts: list[DataLayout], count: int
+    ) -> None:
+        """Data is ambiguous if it gives as many residuals when read as one vector for all."""
+        if count not in record.ambiguous_data:
+            keys = []
+            for i, (key, shape, per_factor) in enumerate(layouts):
+                if per_factor and not shape:
+                    as_vector = (*layouts[:i], (key, (count,), False), *layouts[i + 1 :])
+                    with contextlib.suppress(TypeError):
+                        other = trace(self._function, self._name, shapes, as_vector)
+                        if len(other.residual) == len(record.residual) and record.reads_data(i):
+                            keys.append(key)
+            record.ambiguous_data[count] = keys
+        for key in record.ambiguous_data[count]:
+            warnings.warn(
+                f"{key} of '{self._name}' is ambiguous: its {count} numbers are taken as one for "
+                f"each of the {count} factors, but would also fit as one vector for all. Write a "
+                f"column, {key}=[[a], [b], ...], for one number each, or a single row, "
+                f"{key}=[[a, b, ...]], for one vector",
+                stacklevel=4,
+            )
 
     def _record(self, shapes: tuple[Shape, ...], layouts: tuple[DataLayout, ...]) -> Record:
-        if self._captured is None or self._captured.may_have_changed():
+        known = self._records.get((shapes, layouts))
+        if known is not None and known[1].are_unchanged():
+            return known[0]
+        captures = Captures(self._function)
+        record = trace(self._function, self._name, shapes, layouts)
+        if known is not None and known[0].is_same_as(record):
+            record = known[0]  # with its derivatives and kernels
+        elif len(self._records) >= _MAX_RECORDS_PER_FACTOR:
             self._records.clear()
-            self._captured = CapturedValues(self._function)
-        record = self._records.get((shapes, layouts))
-        if record is None:
-            if len(self._records) >= _MAX_RECORDS_PER_FACTOR:
-                self._records.clear()
-            record = Record(self._function, self._name, shapes, layouts)
-            self._records[shapes, layouts] = record
+        self._records[shapes, layouts] = record, captures
         return record
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        function = self._function
+        with contextlib.suppress(AttributeError, KeyError):
+            # Pickle finds a function by its name, which the decorator has given to this object.
+            name = function.__qualname__
+            if operator.attrgetter(name)(sys.modules[function.__module__]) is self:
+                function.__qualname__ = f"{name}.__wrapped__"
+        return Factor, (function,)
 
 
 def factor(function: Callable[..., Any]) -> Factor:

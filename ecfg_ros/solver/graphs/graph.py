@@ -11,7 +11,7 @@ from ..arrays import Floats, Mask, finite_numbers
 from .edges import EdgeKind, Role
 from .factors import Term, factor
 from .losses import Loss
-from .variables import Variables
+from .variables import SERIAL_NUMBERS, Variables
 
 _PLAIN_COSTS = [EdgeKind(Role.COST, weight_ndim) for weight_ndim in range(4)]
 _EQUALITY = EdgeKind(Role.EQUALITY)
@@ -45,7 +45,8 @@ class Graph:
     """A least-squares problem with constraints. Build it, then pass it to `solve`."""
 
     def __init__(self) -> None:
-        self._identity = object()
+        # A copy shares the variables made before it, and no later ones.
+        self._owners: set[int] = set()
         self._variables: dict[str, Variables] = {}
         self._initial: list[Floats] = []
         self._size = 0
@@ -62,7 +63,9 @@ class Graph:
             raise ValueError(f"'{name}' must have the shape (n,) or (n, d), not {values.shape}")
         stride = values.shape[1] if values.ndim == 2 else 1
         starts = range(self._size, self._size + values.size, stride)
-        added = Variables(self._identity, name, starts, values.shape[1:], not values.ndim)
+        owner = SERIAL_NUMBERS.take()
+        self._owners.add(owner)
+        added = Variables(owner, name, starts, values.shape[1:], not values.ndim)
         self._variables[name] = added
         self._initial.append(values.ravel())
         self._size += values.size
@@ -135,6 +138,16 @@ class Graph:
             term = function(scalars, limit=limit)
             self._add(Batch(name, term, _INEQUALITY, term._data, True, sign, finite))
 
+    def __copy__(self) -> Graph:
+        """A graph that can grow apart from this one. What they share never changes."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        twin._owners, twin._variables = self._owners.copy(), self._variables.copy()
+        twin._initial, twin._fixed = self._initial.copy(), self._fixed.copy()
+        twin._batches = tuple(map(list.copy, self._batches))
+        twin._constraint_shapes = self._constraint_shapes.copy()
+        return twin
+
     def _constrain(self, term: Term, name: str | None, kind: EdgeKind) -> None:
         self._check_term(term)
         record = term._record
@@ -160,13 +173,13 @@ class Graph:
                 f"expected a @factor function called on variables, not {type(term).__name__}"
             )
         for variables in term._variables:
-            if variables._owner is not self._identity:
+            if variables._owner not in self._owners:
                 raise ValueError(f"'{variables.name}' in '{term._name}' belongs to another graph")
 
     def _check_owned(self, variables: Variables) -> None:
         if not isinstance(variables, Variables):
             raise TypeError(f"expected variables of this graph, not {type(variables).__name__}")
-        if variables._owner is not self._identity:
+        if variables._owner not in self._owners:
             raise ValueError(f"'{variables.name}' belongs to another graph")
 
 
@@ -212,6 +225,8 @@ def _checked_limits(
 def _flat_limit(limit: ArrayLike, shape: tuple[int, ...], name: str) -> Any:
     if isinstance(limit, float | int):
         return float(limit)
+    if np.iscomplexobj(limit):
+        raise TypeError(f"a limit of '{name}' must be real numbers: it is complex")
     values = np.asarray(limit, dtype=np.float64)
     if not values.ndim:
         return float(values)

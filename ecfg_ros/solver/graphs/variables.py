@@ -2,12 +2,29 @@
 
 from __future__ import annotations
 
+import itertools
+import os
 from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats, Indices
+
+
+class _SerialNumbers:
+    """Numbers that no other process gives out, so that they keep their meaning in a pickle."""
+
+    def __init__(self) -> None:
+        self._restart()
+        if hasattr(os, "register_at_fork"):
+            os.register_at_fork(after_in_child=self._restart)
+
+    def _restart(self) -> None:
+        self.take = itertools.count(int.from_bytes(os.urandom(16), "big")).__next__
+
+
+SERIAL_NUMBERS = _SerialNumbers()
 
 
 class Variables:
@@ -20,14 +37,14 @@ class Variables:
 
     def __init__(
         self,
-        owner: object,
+        owner: int,
         name: str,
         starts: range | Indices,
         shape: tuple[int, ...],
         single: bool = False,
     ) -> None:
         self.name = name
-        self._owner = owner
+        self._owner = owner  # the serial number of the `Graph.variables` call that made them
         # Where each variable begins in the graph's flat vector. A range costs nothing to slice
         # and to hash, which keeps building a graph cheap.
         self._starts = starts
@@ -65,6 +82,9 @@ class Variables:
         except IndexError as error:
             count = len(self._starts)
             raise IndexError(f"bad index into the {count} of '{self.name}': {error}") from None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Variables, (self._owner, self.name, self._starts, self._shape, self._single)
 
     def __repr__(self) -> str:
         return f"Variables({self.name!r}, shape={self.shape})"

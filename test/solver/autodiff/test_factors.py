@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ecfg_ros.solver import Graph, factor, solve
-from ecfg_ros.solver.autodiff.expression import PARTIALS
+from ecfg_ros.solver.autodiff.partials import PARTIALS
 from ecfg_ros.solver.methods.first_point import first_point
 from ecfg_ros.solver.systems.linear import System
 from ecfg_ros.solver.systems.problem import Problem
@@ -18,12 +18,20 @@ def in_place(x):
     return y
 
 
+def filling(x):
+    out = np.zeros(4)
+    out[0] = x[0]
+    out[1:] += x
+    out[out > 0.7] = 0.1
+    return np.cos(out)
+
+
 def rotate(x):
     c, s = np.cos(x[2]), np.sin(x[2])
     return np.array([[c, -s], [s, c]]).T @ x[:2]
 
 
-UNARY = [n for n in PARTIALS if getattr(np, n).nin == 1 and n != "arccosh"]
+UNARY = [n for n in PARTIALS if hasattr(np, n) and getattr(np, n).nin == 1 and n != "arccosh"]
 FUNCTIONS = {
     **{name: lambda x, n=name: [getattr(np, n)(x[0]), *getattr(np, n)(x[1:])] for name in UNARY},
     "arccosh": lambda x: np.arccosh(1 + x),
@@ -40,6 +48,7 @@ FUNCTIONS = {
     "matrix": lambda x: np.arange(6.0).reshape(2, 3) @ x,
     "cross": lambda x: np.cross(x, x**2),
     "in place": in_place,
+    "filling": filling,
     "rotation": rotate,
 }
 
@@ -74,12 +83,6 @@ def scalar_maths(x):
     return math.sin(x)
 
 
-def filling(x):
-    out = np.zeros(1)
-    out[0] = x
-    return out
-
-
 def forgetful(x):
     x + 1
 
@@ -89,7 +92,6 @@ def forgetful(x):
     [
         (branching, "np.where"),
         (scalar_maths, "np.sin"),
-        (filling, "np.array"),
         (forgetful, "return"),
     ],
 )

@@ -1,0 +1,46 @@
+import copy
+import multiprocessing
+import pickle
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+import pytest
+
+from ecfg_ros.solver import Graph, Huber, factor, solve
+from support.paper import offset
+
+
+def problem():
+    graph = Graph()
+    x = graph.variables("x", np.ones(3))
+    graph.cost(offset(x, target=[1.0, 2.0, 3.0]), loss=Huber(5.0))
+    graph.equality(factor(lambda a, b: a * b - 3)(x[0], x[1]), name="product")
+    graph.bound(x, upper=2.5)
+    return graph, x
+
+
+def test_a_result_comes_back_from_a_pool():
+    graph, x = problem()
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        far = pool.submit(solve, graph, compiled=False).result()
+    near = solve(graph)
+    assert far[x] == pytest.approx(near[x])
+    assert far.multipliers["product"] == pytest.approx(near.multipliers["product"])
+    assert far.covariance(x) == pytest.approx(near.covariance(x))
+    assert solve(graph, warm_start=far).iterations < near.iterations
+
+
+@pytest.mark.parametrize(
+    "clone", [copy.copy, copy.deepcopy, lambda x: pickle.loads(pickle.dumps(x))]
+)
+def test_copies_share_only_earlier_variables(clone):
+    graph, x = problem()
+    twin, result = clone(graph), solve(graph)
+    later = graph.variables("later", [0.0])
+    twin.fix(twin.variables("later", [0.0]))
+    assert solve(twin)[clone(x)] == pytest.approx(clone(result)[x])
+    assert clone(result).covariance(x) == pytest.approx(result.covariance(x))
+    for use in (twin.fix, result.__getitem__):
+        with pytest.raises(ValueError, match="another graph"):
+            use(later)
+    twin.cost(clone(offset)(x, target=0.0))
