@@ -168,12 +168,14 @@ class Factor:
         self._records[shapes, layouts] = record, captures
         return record
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce_ex__(self, protocol: Any) -> str | tuple[Any, ...]:
         function = self._function
         with contextlib.suppress(AttributeError, KeyError):
             # Pickle finds a function by its name, which the decorator has given to this object.
-            name = function.__qualname__
+            name: str = vars(self)["__qualname__"]
             if operator.attrgetter(name)(sys.modules[function.__module__]) is self:
+                if protocol < 4:  # which cannot look up a dotted name
+                    return name
                 function.__qualname__ = f"{name}.__wrapped__"
         return Factor, (function,)
 

@@ -31,6 +31,15 @@ def rotate(x):
     return np.array([[c, -s], [s, c]]).T @ x[:2]
 
 
+class Model:
+    def lift(self, angle):
+        return np.sin(np.array([angle, 1.0]))
+
+    def residual(self, x):
+        return self.lift(x[0]) * x[1]
+
+
+MODEL = Model()
 UNARY = [n for n in PARTIALS if hasattr(np, n) and getattr(np, n).nin == 1 and n != "arccosh"]
 FUNCTIONS = {
     **{name: lambda x, n=name: [getattr(np, n)(x[0]), *getattr(np, n)(x[1:])] for name in UNARY},
@@ -49,6 +58,8 @@ FUNCTIONS = {
     "cross": lambda x: np.cross(x, x**2),
     "in place": in_place,
     "filling": filling,
+    "method": MODEL.residual,
+    "instance": lambda x: MODEL.lift(x[2]),
     "rotation": rotate,
 }
 

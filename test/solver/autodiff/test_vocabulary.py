@@ -61,7 +61,8 @@ def test_what_works(code, kernels):
 def test_random_compositions(kernels):
     rng = np.random.default_rng(1)
     for outer, inner in rng.choice(WORKING, (60, 2)):
-        check(f"(lambda a: {outer})(0.8 * np.sin(0.1 + b / 3 + np.mean({inner}) / 50))", kernels)
+        shift = f"np.tanh(np.mean({inner})) / 20"
+        check(f"(lambda s: (lambda a, x, m: {outer})(a + s, x - s, m + s))({shift})", kernels)
 
 
 def test_each_kind_of_generated_code(kernels):

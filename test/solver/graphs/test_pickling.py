@@ -44,3 +44,10 @@ def test_copies_share_only_earlier_variables(clone):
         with pytest.raises(ValueError, match="another graph"):
             use(later)
     twin.cost(clone(offset)(x, target=0.0))
+
+
+@pytest.mark.parametrize("protocol", [5, 2])
+def test_a_decorated_factor_is_pickled_by_name(protocol):
+    graph, x = problem()
+    graph.equality(pickle.loads(pickle.dumps(offset, protocol))(x[2], target=1.5))
+    assert solve(graph)[x[2]] == pytest.approx(1.5)

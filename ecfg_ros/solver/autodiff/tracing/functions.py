@@ -141,6 +141,12 @@ def _filled_like(a: Any, fill_value: Any, dtype: Any = None, shape: Any = None) 
     return wrap(filled)
 
 
+def _gradient(f: Any, spacing: Any = 1.0, *, edge_order: Any = 1) -> Any:
+    if np.ndim(f) != 1:
+        raise NotDifferentiableError("it takes a vector")
+    return np.gradient(np.eye(len(f)), spacing, axis=0, edge_order=edge_order) @ f
+
+
 def logsumexp(a: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
     return along(a, axis, keepdims, functools.partial(functools.reduce, np.logaddexp))
 
@@ -156,6 +162,10 @@ REPLACEMENTS.update(
         np.select: _select,
         np.piecewise: _piecewise,
         np.sinc: _sinc,
+        np.gradient: _gradient,
+        np.allclose: lambda *args, **options: np.all(_is_close(*args, **options)),
+        np.nanmax: _reduction(np.fmax),
+        np.nanmin: _reduction(np.fmin),
         np.fix: np.trunc,
         np.nan_to_num: _nan_to_num,
         np.isclose: _is_close,

@@ -40,9 +40,9 @@ class _Rebinder:
 
     def rebound(self, value: Any) -> Any:
         if isinstance(value, types.ModuleType):
-            return _Module(value, self)
+            return _Owner(value, self)
         if isinstance(value, types.MethodType):
-            return types.MethodType(self.rebound(value.__func__), value.__self__)
+            return types.MethodType(self.rebound(value.__func__), _Owner(value.__self__, self))
         if isinstance(value, functools.partial):
             return functools.partial(self.rebound(value.func), *value.args, **value.keywords)
         if isinstance(value, type) or not callable(value):
@@ -61,12 +61,26 @@ class _Rebinder:
         self._copies[function] = copy
         copy.__kwdefaults__ = function.__kwdefaults__
         vars(copy).update(vars(function))
+        names = _names(code)
+
+        def captured(value: Any) -> Any:
+            return _Owner(value, self) if _has_method(value, names) else self.rebound(value)
+
         for cell, original in zip(cells, function.__closure__ or (), strict=True):
             with contextlib.suppress(ValueError):  # not filled yet
-                cell.cell_contents = self.rebound(original.cell_contents)
-        for name in _names(code) & namespace.keys():
-            namespace[name] = self.rebound(namespace[name])
+                cell.cell_contents = captured(original.cell_contents)
+        for name in names & namespace.keys():
+            namespace[name] = captured(namespace[name])
         return copy
+
+
+def _has_method(value: Any, names: set[str]) -> bool:
+    """Whether this is the user's class or instance, with a method of one of these names."""
+    owner = value if isinstance(value, type) else type(value)
+    if owner.__module__.partition(".")[0] in _LIBRARIES:
+        return False
+    kinds = types.FunctionType | types.MethodType
+    return any(isinstance(getattr(owner, name, None), kinds) for name in names)
 
 
 def _names(code: types.CodeType) -> set[str]:
@@ -74,12 +88,17 @@ def _names(code: types.CodeType) -> set[str]:
     return set(code.co_names).union(*nested)
 
 
-class _Module:
-    def __init__(self, module: types.ModuleType, rebinder: _Rebinder) -> None:
-        self.__module, self.__rebinder = module, rebinder
+class _Owner:
+    """A module, class or instance whose functions are rebound as they are looked up."""
+
+    def __init__(self, owner: Any, rebinder: _Rebinder) -> None:
+        self.__owner, self.__rebinder = owner, rebinder
 
     def __getattr__(self, name: str) -> Any:
-        return self.__rebinder.rebound(getattr(self.__module, name))
+        return self.__rebinder.rebound(getattr(self.__owner, name))
+
+    def __call__(self, /, *args: Any, **options: Any) -> Any:
+        return self.__owner(*args, **options)
 
 
 class _LibraryFunction:

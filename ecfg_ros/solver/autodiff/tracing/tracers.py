@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+import numbers
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
@@ -47,10 +48,10 @@ def elementwise(name: str, *operands: Any) -> Any:
     if name not in RULES:
         raise NotDifferentiableError(f"{name} is not supported; write it with other functions")
 
-    def record(*numbers: Any) -> Any:
-        value = RULES[name](*map(unwrap, numbers))
-        kind = result_kind(name, tuple(map(kind_of, numbers)))
-        return Tracer(value, kind) if is_traced(numbers) else np.array(value, kind)[()]
+    def record(*each: Any) -> Any:
+        value = RULES[name](*map(unwrap, each))
+        kind = result_kind(name, tuple(map(kind_of, each)))
+        return Tracer(value, kind) if is_traced(each) else np.array(value, kind)[()]
 
     if all(isinstance(operand, Tracer | float | int) for operand in operands):
         return record(*operands)
@@ -151,7 +152,8 @@ def _array_function(_: Any, function: Any, types: Any, args: Any, options: Any, 
             return REPLACEMENTS[function](*args, **options)
         return wrap(function(*_plain(args), **{k: _plain(v) for k, v in options.items()}))
     except (TypeError, AttributeError) as error:
-        message = f"np.{function.__name__} is not supported like this: {error}"
+        prefix = "np.linalg" if "linalg" in function.__module__ else "np"
+        message = f"{prefix}.{function.__name__} is not supported like this: {error}"
         raise NotDifferentiableError(message) from error
 
 
@@ -170,6 +172,9 @@ class Tracer(Element):
     __hash__: Any = None
     shape, ndim, size = (), 0, 1
     astype = cast
+
+    def __divmod__(self, other: Any) -> Any:
+        return np.divmod(self, other)  # type: ignore[call-overload]
 
     def __bool__(self) -> NoReturn:
         raise NotDifferentiableError(
@@ -245,3 +250,4 @@ def _install_operators() -> None:
 
 
 _install_operators()
+numbers.Number.register(Tracer)  # for np.isscalar
