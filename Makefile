@@ -2,6 +2,7 @@
 PYTHON ?= python3
 CYCLE ?= demo
 PYTEST_ARGS ?=
+NIST ?=
 
 # The ROS wheels set these for one environment, and they would break another.
 ifdef _ROS_WHEELS_BOOTSTRAP_COMPLETE
@@ -45,6 +46,7 @@ bench: $(VENV)/test.stamp
 	$(BIN)/python benchmarks/peers.py "$$CYCLE"
 	$(BIN)/python benchmarks/phases.py "$$CYCLE"
 	$(BIN)/python benchmarks/inequalities.py
+	$(BIN)/python benchmarks/problems.py $(NIST)
 	$(BIN)/python benchmarks/controller.py "$$CYCLE"
 	$(BIN)/python benchmarks/tracking.py "$$CYCLE"
 	$(BIN)/python benchmarks/monitor.py

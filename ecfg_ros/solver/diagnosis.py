@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .arrays import Floats
 from .graphs.edges import Role
 from .graphs.graph import Batch, Graph
+from .systems.kernel_choice import NUMPY_KERNELS
 from .systems.linear import System
 from .systems.problem import Linearisation, Problem
 
 _MAX_NAMES = 5  # more would bury the worst in a long message
 _LEAST_BLAME = 1e-4  # of the largest; less is the solve's inaccuracy, not a part in the conflict
+_STATIONARY = 1e-4  # of the errors' norm; a smaller pull on any one variable is rounding
+_KINK_HALVINGS = 30  # a smooth change shrinks with its interval, so to a billionth
+_KINK_SHARE = 1e-3  # of the pull; a change that stays this large is abrupt
 
 
 def variable_name(graph: Graph, position: int) -> str:
@@ -73,14 +79,72 @@ def conflict_message(problem: Problem, at: Linearisation) -> str:
         f"{name} is at its limit" if pushes[row] else f"{name} is off by {at.violations[row]:.3g}"
         for name, row in rows[:_MAX_NAMES]
     ]
-    return f"the constraints cannot all be met: at the closest point found, {', '.join(parts)}"
+    found = f"at the closest point found, {', '.join(parts)}"
+    if _are_linear(problem):
+        return f"the constraints cannot all be met: {found}"
+    return f"the constraints cannot all be met near here, though another start may help: {found}"
 
 
-def stalled_message(problem: Problem, at: Linearisation) -> str:
+def _are_linear(problem: Problem) -> bool:
+    """Only then does a local minimum of the violations prove that there is no feasible point."""
+    plain = Problem(problem.graph, NUMPY_KERNELS)
+    edges = zip(plain.batches, plain.edges, strict=True)
+    return not any(edge.curvature[0] for batch, edge in edges if batch.kind.role is not Role.COST)
+
+
+def _pull(problem: Problem, at: Linearisation) -> Floats:
+    """The Lagrangian's gradient by the variables."""
     structure = problem.structure
-    system = System(problem.kernels, structure, at.entries)
     pushes = at.point[: structure.size].copy()
     pushes[: structure.first_inequality] = 0.0
-    pull = np.abs((at.gradient + system.times(pushes)) * system.natural_scale())
-    name = variable_name(problem.graph, int(pull[: structure.variable_count].argmax()))
-    return f"no step improves the point; a factor on {name} may have a kink or a jump there"
+    pull = at.gradient + System(problem.kernels, structure, at.entries).times(pushes)
+    return pull[: structure.variable_count]
+
+
+def _natural_pull(problem: Problem, at: Linearisation) -> tuple[Floats, Floats]:
+    scale = System(problem.kernels, problem.structure, at.entries).natural_scale()
+    scale = scale[: problem.structure.variable_count]
+    return _pull(problem, at) * scale, scale
+
+
+def is_stationary(problem: Problem, at: Linearisation) -> bool:
+    pull = np.abs(_natural_pull(problem, at)[0]).max(initial=0.0)
+    return bool(pull <= _STATIONARY * np.sqrt(at.cost))
+
+
+def stalled_message(problem: Problem, at: Linearisation, check_time: Callable[[], None]) -> str:
+    pulls, scale = _natural_pull(problem, at)
+    place = int(np.abs(pulls).argmax())
+    name = variable_name(problem.graph, place)
+    if _has_kink(problem, at, place, pulls[place], scale[place], check_time):
+        return f"no step improves the point; a factor on {name} has a kink or a jump there"
+    return f"no step improves the point, though it is furthest from a minimum in {name}"
+
+
+def _has_kink(
+    problem: Problem,
+    at: Linearisation,
+    place: int,
+    pull: float,
+    unit: float,
+    check_time: Callable[[], None],
+) -> bool:
+    """Closes in on the largest change of slope or error that moving one variable meets."""
+
+    def state(offset: float) -> Floats:
+        check_time()
+        point = at.point.copy()
+        point[place] += offset
+        there = problem.linearise(point)
+        return np.array([_pull(problem, there)[place] * unit, np.sqrt(there.cost)])
+
+    # A slope that is nearly zero would send the search far away, where anything may happen.
+    reach = min(abs(pull * unit), max(abs(at.point[place]), 1.0))
+    ends = [(offset, state(offset)) for offset in (-reach, reach)]
+    first_change = np.abs(ends[0][1] - ends[1][1]).max()
+    for _ in range(_KINK_HALVINGS):
+        offset = (ends[0][0] + ends[1][0]) / 2
+        middle = state(offset)
+        changes = [np.abs(middle - each).max() for _, each in ends]
+        ends[int(np.argmin(changes))] = offset, middle
+    return bool(max(changes) > _KINK_SHARE * max(abs(pull), first_change))

@@ -1,8 +1,12 @@
 import numpy as np
 import pytest
 
+from ecfg_ros.analysis.whole_cycle import plan_cycle
+from ecfg_ros.control import Parameters
+from ecfg_ros.simulation.cycles import Cycle
+from ecfg_ros.solver.systems.linear import System
 from support.cli import ecfg, ecfg_json, refusal
-from support.paper import paper_by_ipopt, random_reference
+from support.paper import SAMPLES, paper_by_ipopt, random_reference
 
 
 def write_cycle(path, speeds):
@@ -48,7 +52,7 @@ def test_a_day_of_driving(tmp_path):
 
 
 def test_mistakes_get_one_line(tmp_path):
-    assert "neither a file nor one of demo" in refusal("plan", "nothing.csv")
+    assert "neither a file nor one of" in refusal("plan", "nothing.csv")
     assert "neither a parameter file" in refusal("plan", "demo", "--config", "truck")
     assert "required: CYCLE" in refusal("plan")
     assert "directory" in refusal("plan", tmp_path)
@@ -56,3 +60,28 @@ def test_mistakes_get_one_line(tmp_path):
     assert "change horizon.dt" in refusal("plan", tmp_path / "long.csv")
     (tmp_path / "escape.csv").write_text("t,mps\n0,0\n1,\x1b[2J\n2,0\n")
     assert "\x1b" not in refusal("plan", tmp_path / "escape.csv")
+
+
+def factorisations_to_plan(speeds, monkeypatch):
+    calls, factorise = [], System.factorise
+    with monkeypatch.context() as patch:
+        patch.setattr(System, "factorise", lambda *given: calls.append(0) or factorise(*given))
+        result = plan_cycle(Cycle("", np.arange(len(speeds)) * 1.0, speeds), Parameters())[1]
+    assert result.converged, result.message
+    return len(calls)
+
+
+def test_the_work_per_step_does_not_grow_with_the_number_or_length_of_stops(monkeypatch):
+    trip = np.interp(np.arange(40), [0, 10, 20, 32], [0, 12, 12, 0])
+    few = factorisations_to_plan(np.append(trip, np.zeros(20)), monkeypatch)
+    many = factorisations_to_plan(np.tile(np.append(trip, np.zeros(100)), 4), monkeypatch)
+    assert many <= few + 5 <= 40
+
+
+def test_every_piece_of_a_measured_trace_with_long_stops(monkeypatch):
+    path = SAMPLES / "cycles/argonne_dyno_61811014.txt"
+    if not path.exists():
+        pytest.skip("the third-party sample is not present")
+    speeds = np.loadtxt(path, delimiter=",", skiprows=1, usecols=2) * 0.44704
+    for first in range(0, len(speeds) - 200, 50):
+        assert factorisations_to_plan(speeds[first : first + 200], monkeypatch) <= 40

@@ -2,6 +2,9 @@ import numpy as np
 import pytest
 
 from ecfg_ros.solver import Graph, Status, factor, solve
+from ecfg_ros.solver.diagnosis import stalled_message
+from ecfg_ros.solver.systems.kernel_choice import choose_kernels
+from ecfg_ros.solver.systems.problem import Problem
 from support.paper import offset, paper_graph, random_reference
 
 EXACT_METHODS = ["kkt", "kkt_lm", "augmented_lagrangian"]
@@ -135,3 +138,37 @@ def test_graphs_with_nothing_to_do(method):
     graph.fix(x)
     assert solve(graph, method).cost == 9
     assert solve(Graph(), method).converged
+
+
+@pytest.mark.parametrize("shape", [np.abs, lambda a: np.where(a > 0, a, 1 - a)])
+def test_a_kink_or_a_jump_is_named_when_there_is_one(shape):
+    graph = Graph()
+    graph.cost(factor(lambda a: shape(a) + 1)(graph.variables("x", [0.7])))
+    expect(solve(graph), Status.STALLED, "kink")
+
+
+def test_a_smooth_problem_that_stalls_is_not_said_to_have_a_kink():
+    graph, _ = pulled_to_zero([1.0])
+    graph.cost(factor(lambda a: np.exp(a) - 9)(graph.variables("y", [1.0])))
+    problem = Problem(graph, choose_kernels(None))
+    message = stalled_message(problem, problem.linearise(np.ones(2)), lambda: None)
+    assert "'y'[0]" in message
+    assert "kink" not in message
+
+
+def test_only_linear_constraints_are_said_to_conflict_everywhere():
+    graph, x = pulled_to_zero([2.0])
+    graph.equality(offset(x, target=1.0))
+    graph.bound(x, lower=1.5)
+    assert "another start" not in solve(graph).message
+    graph, x = pulled_to_zero([2.0])
+    graph.equality(factor(lambda a: a**3 - 3 * a + 3)(x))  # its one root is at -2.1
+    graph.bound(x, lower=0.0)
+    expect(solve(graph), Status.INFEASIBLE, "near here", "another start")
+
+
+def test_a_plateau_that_the_solve_ran_into_is_not_called_undetermined():
+    graph = Graph()
+    x = graph.variables("x", [0.7])
+    graph.cost(factor(lambda a: np.where(a > 0, np.exp(a), 1.0))(x))
+    expect(solve(graph, "kkt_lm"), Status.STALLED, "flat in 'x'[0]")

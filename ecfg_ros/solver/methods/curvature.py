@@ -14,7 +14,7 @@ from ..systems.problem import Linearisation, Problem
 from ..systems.structure import Wiring
 
 # In natural units: how hard constraints are pressed, and the curvature that counts as negative.
-_CONSTRAINT_STIFFNESS = 1e7
+CONSTRAINT_STIFFNESS = 1e7
 _FLAT = 1e-7
 
 
@@ -90,12 +90,14 @@ def downward_direction(system: System, active: Mask, scale: Floats) -> Floats | 
         return None
     matrix = system.scaled(scale).matrix(unknowns)
     slopes = matrix[count:, :count]
-    pressed = matrix[:count, :count] + _CONSTRAINT_STIFFNESS * (slopes.T @ slopes)
+    pressed = matrix[:count, :count] + CONSTRAINT_STIFFNESS * (slopes.T @ slopes)
     pressed = (pressed + _FLAT * sparse.identity(count)).tocsc()
     direction = np.zeros(pattern.size)
+    # The first suits a border's full rows, but fills a mesh in many times over.
+    order = "COLAMD" if pattern.is_banded or pattern.is_bordered else "MMD_AT_PLUS_A"
     try:
         # Without pivoting this is LDLᵀ, whose pivots have the signs of the eigenvalues.
-        lu = splu(pressed, "COLAMD", 0.0, options={"SymmetricMode": True})
+        lu = splu(pressed, order, 0.0, options={"SymmetricMode": True})
     except RuntimeError:
         return direction
     negative = np.flatnonzero(lu.U.diagonal() <= 0)

@@ -41,8 +41,10 @@ def first_point(
     return at
 
 
-def within_bounds(problem: Problem, point: Floats, margin: float = 0.0) -> Floats:
-    """The nearest point within the bounds, by a relative margin if one is given."""
+def within_bounds(
+    problem: Problem, point: Floats, margin: float = 0.0, least_size: Floats | float = 1.0
+) -> Floats:
+    """The nearest point within the bounds, by a margin relative to each variable's size."""
     count = problem.structure.variable_count
     lower, upper = np.full(count, -np.inf), np.full(count, np.inf)
     for batch, wiring in problem.constraints():
@@ -50,7 +52,8 @@ def within_bounds(problem: Problem, point: Floats, margin: float = 0.0) -> Float
             tighten, limits = (np.minimum, upper) if batch.sign > 0 else (np.maximum, lower)
             tighten.at(limits, wiring.inputs[0], batch.data[0])
     clipped = np.clip(point[:count], lower, upper)
-    room = margin * np.minimum(np.maximum(np.abs(clipped), 1.0), np.maximum(upper - lower, 0.0))
+    sizes = np.maximum(np.abs(clipped), least_size)
+    room = margin * np.minimum(sizes, np.maximum(upper - lower, 0.0))
     inside = point.copy()
     free = problem.structure.free[:count]
     inside[:count][free] = np.clip(clipped, lower + room, upper - room)[free]

@@ -10,17 +10,15 @@ from ..arrays import Floats
 from ..diagnosis import not_finite_message, worst_violation
 from ..result import Status
 from ..systems.problem import Form, Linearisation, Problem
-from .descent import Descent, StuckError
-from .minimise import (
+from .minimise import confirm_minimum, may_skip_second_order_check, minimise
+from .progress import Progress, SolveEndedError
+from .safeguards.descent import Descent, StuckError
+from .safeguards.restoration import (
     MAX_RESTORATIONS,
-    confirm_minimum,
     failure_of,
-    may_skip_second_order_check,
-    minimise,
     restart_feasible,
     restore_feasibility,
 )
-from .progress import Progress, SolveEndedError
 
 _STAGNANT_VIOLATION_RATIO = 0.9  # an update that leaves this much has hardly helped
 _STAGNANT_UPDATES = 10  # the default ρ has long reached its cap, so the constraints may conflict
@@ -73,7 +71,7 @@ def augmented_lagrangian(
         except StuckError as stuck:
             restorations += 1
             if restorations > MAX_RESTORATIONS or progress.is_feasible(problem, stuck.at):
-                raise failure_of(problem, stuck) from None
+                raise failure_of(progress, problem, stuck) from None
             at = restart_feasible(progress, problem, stuck.at)
             descent = Descent(progress, problem, damping=0.0, uses_curvature=True)
             continue

@@ -16,9 +16,13 @@ from .merit import EXACT_PENALTY, Merit
 from .step import Step
 
 DEFAULT_STEP_TOLERANCE = 1e-3  # loose, since the test on the step's energy comes on top
-# A step's energy is negligible beside the cost, or, where that goes to zero, the first cost.
-_NEGLIGIBLE_BESIDE_COST = 1e-12
-_NEGLIGIBLE_BESIDE_FIRST_COST = 1e-22
+_NEGLIGIBLE_BESIDE_COST = 1e-12  # for a step's energy
+_NEGLIGIBLE_IF_SINGULAR = 1e-10  # a regularised solve is not accurate enough for less
+_VANISHING_COST = 1e-22  # of the first one; it proves nothing, but makes zero worth a try
+_SETTLING_VIOLATION = 1e-4  # of the one before; Newton's steps do far better near a solution
+_STAGNANT_VIOLATION = 0.9  # of the one before; a regularised solve can do no better
+_SETTLED_VIOLATION = 1e-7  # of the constraint's terms
+_VANISHED_SIZE = 1e-8  # of the largest first value; the size of a point that has gone to zero
 _STEP_AT_ROUNDING_SQUARED = 1e-20  # of the variables' squared norm; a solve keeps about ten digits
 _ROUNDING_IN_VARIABLES = 1e-14  # relative; some tens of roundings add up in a residual
 _TOLERANCE_PER_CONFLICT = 0.01  # far enough below a conflict that it cannot pass for feasible
@@ -40,11 +44,14 @@ class SolveEndedError(Exception):
 
 
 class Progress:
-    def __init__(self, problem: Problem, limits: Limits, started_s: float) -> None:
+    def __init__(
+        self, problem: Problem, limits: Limits, started_s: float, first: Linearisation
+    ) -> None:
+        self.first_values = first.point[: problem.structure.variable_count]
         self.problem = problem
         self.limits = limits
         self.history: list[Iteration] = []
-        self.candidates: list[Linearisation] = []
+        self.candidates: list[Linearisation] = [first]
         self.first_costs: dict[Form, float] = {}
         self.step_tolerance = limits.step_tolerance or DEFAULT_STEP_TOLERANCE
         self._deadline_s = started_s + (
@@ -94,11 +101,35 @@ class Progress:
         ):
             return False
         energy = step.energy()
+        negligible = _NEGLIGIBLE_IF_SINGULAR if step.singular else _NEGLIGIBLE_BESIDE_COST
+        return energy <= negligible * at.cost or energy <= _noise(step, at)
+
+    def may_be_vanishing(self, norm: float, at: Linearisation, problem: Problem) -> bool:
         return (
-            energy <= _NEGLIGIBLE_BESIDE_COST * at.cost
-            or energy <= _NEGLIGIBLE_BESIDE_FIRST_COST * self.first_costs[problem.form]
-            or energy <= rounding_in_cost(step.system, at) ** 2
+            at.cost < _VANISHING_COST * self.first_costs[problem.form]
+            and norm <= self.step_tolerance
         )
+
+    def has_settled(
+        self, problem: Problem, before: Linearisation, step: Step, at: Linearisation
+    ) -> bool:
+        """Whether the constraints hold, and not just because their units are tiny."""
+        if not self.is_feasible(problem, at, hard_only=True):
+            return False
+        if at.violation <= _SETTLING_VIOLATION * before.violation or self.limits.step_tolerance:
+            return True
+        if step.singular and at.violation > _STAGNANT_VIOLATION * before.violation:
+            return True
+        structure = problem.structure
+        count, first = structure.variable_count, structure.first_hard
+        sizes = np.zeros(structure.size)
+        sizes[:count] = np.abs(at.point[:count])
+        # Variables that belong at zero never look settled beside themselves.
+        first_size = np.abs(self.first_values).max(initial=0.0)
+        sizes[:count] += _SETTLED_VIOLATION * sizes.max(initial=_VANISHED_SIZE * first_size)
+        terms = System(problem.kernels, structure, at.entries).term_sizes(sizes)[first:]
+        violations = at.violations[first - count :]
+        return not ((violations > _SETTLED_VIOLATION * terms) & (terms > 0)).any()
 
     def tighten_tolerance_on_conflict(self, step: Step) -> None:
         """Constraints in tiny units can contradict each other well inside the tolerance."""
@@ -135,6 +166,16 @@ class Progress:
         penalties = at.point[structure.size :][: soft.stop - soft.start]
         shifted = at.gradient[soft] + at.point[soft] / penalties
         return at._replace(cost=max(at.cost - float(penalties.dot(shifted * shifted)), 0.0))
+
+
+def _noise(step: Step, at: Linearisation) -> float:
+    """The energy of a step that only mends the rounding in the errors and the constraints."""
+    first, size = step.system.pattern.first_hard, step.system.pattern.size
+    variables = np.abs(at.point[:size])
+    variables[step.system.pattern.variable_count :] = 0.0
+    terms = _ROUNDING_IN_VARIABLES * step.system.term_sizes(variables)
+    in_constraints = 0.0 if step.singular else np.abs(step.solution[first:]).dot(terms[first:])
+    return float(_ROUNDING_IN_VARIABLES * variables.dot(terms) + in_constraints)
 
 
 def rounding_in_cost(system: System, at: Linearisation) -> float:

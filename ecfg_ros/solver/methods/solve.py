@@ -52,7 +52,7 @@ def solve(
             default is 1e-3 together with a test that does not depend on the variables' units.
         constraint_tolerance: The violation that counts as none: 1e-8, or 1e-3 for `"soft"`.
         max_iterations: Past this, return the best iterate.
-        time_limit_s: Likewise. It is checked between linear solves.
+        time_limit_s: Likewise. It is checked between linear solves, from the first on.
         warm_start: An earlier result, whose values and multipliers are taken over by name.
         initial_multipliers: One number for all equalities, arrays by constraint name, or a result.
         initial_penalty: The Augmented Lagrangian's first ρ.
@@ -85,9 +85,8 @@ def solve(
         check_minimum = False
     with np.errstate(all="ignore"):
         problem = Problem(graph, choose_kernels(compiled))
-        progress = Progress(problem, limits, started_s)
         at = first_point(problem, warm_start, initial_multipliers)
-        progress.candidates.append(at)
+        progress = Progress(problem, limits, started_s, at)
         try:
             if math.isnan(at.cost):
                 message = f"{not_finite_message(problem, at.point)}, at the initial values"

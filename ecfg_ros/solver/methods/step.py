@@ -20,6 +20,9 @@ from .interior_point import central_path
 _MAX_REVISIONS = 40  # by then the interior point would have been cheaper
 _MAX_IDLE_REVISIONS = 5  # in a row that change no fewer inequalities than an earlier one: a cycle
 _REVISIONS_OF_A_GUESS = 2  # if the interior point's set needs more, following the path is cheaper
+_PLAIN_REVISIONS = 4  # most sets settle in these, and are spared the test for faint changes
+_FAINT = 1e-9  # of the hardest push, in natural units; its square is lost in the cost's rounding
+_FAINT_VIOLATION = 1e-10  # and well inside the constraints' tolerance
 _REGULARISED_ACCURACY = 1e-7  # relative; a regularised solve misses this much without any conflict
 
 
@@ -82,11 +85,18 @@ def settle_active_set(
     """None unless the set stops changing, which proves that the step is the minimum."""
     pattern = system.pattern
     fewest, idle_revisions = pattern.inequality_count + 1, 0
-    for _ in range(max_revisions):
+    scale = None
+    for revision in range(max_revisions):
         step = _solve(system, gradient, active)
         active, changes = system.kernels.revise_active_set(
             pattern, system.entries, point, gradient, step.solution, active
         )
+        if changes and revision >= min(_PLAIN_REVISIONS, max_revisions - 1):
+            scale = system.natural_scale() if scale is None else scale
+            changes = _count_changes_that_matter(step, active, scale)
+            if not changes:
+                pushes = step.solution[pattern.first_inequality :]
+                np.maximum(pushes, 0.0, out=pushes)
         if not changes:
             step = _relaxed(step, point)
             conflict = step.unmet is not None and step.unmet[pattern.first_inequality :].any()
@@ -96,6 +106,18 @@ def settle_active_set(
             break
         check_time()
     return None
+
+
+def _count_changes_that_matter(step: Step, revised: Mask, scale: Floats) -> int:
+    """A trajectory that comes to rest on a limit rings about it, ever more faintly, without end."""
+    system, first = step.system, step.system.pattern.first_inequality
+    reached = (step.gradient + system.times(step.solution))[first:]
+    pushes = step.solution[first:] / scale[first:]
+    faint = _FAINT * pushes.max()
+    matters = np.where(
+        step.active, -pushes > faint, reached > np.minimum(faint / scale[first:], _FAINT_VIOLATION)
+    )
+    return int(np.count_nonzero(matters & (revised != step.active)))
 
 
 def _solve(system: System, gradient: Floats, active: Mask) -> Step:

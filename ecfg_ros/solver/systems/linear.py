@@ -144,6 +144,13 @@ class System(NamedTuple):
 
         return Factorisation(solve, ratio), not ratio > _SUSPECT_PIVOT_RATIO
 
+    def own_curvatures(self) -> Floats:
+        """The sizes of the costs' entries on the diagonal."""
+        pattern, first = self.pattern, self.pattern.first_constraint_entry
+        rows = pattern.rows[:first]
+        on_diagonal = self.entries[:first] * (rows == pattern.columns[:first])
+        return 2.0 * np.abs(np.bincount(rows, on_diagonal, pattern.size))
+
     def natural_scale(self) -> Floats:
         """A unit for each unknown that makes the system the same whatever units the user chose.
 
@@ -153,8 +160,7 @@ class System(NamedTuple):
         pattern, entries = self.pattern, self.entries
         size, first = pattern.size, pattern.first_constraint_entry
         rows, columns = pattern.rows, pattern.columns
-        on_diagonal = rows[:first] == columns[:first]
-        weight = 2.0 * np.abs(np.bincount(rows[:first], entries[:first] * on_diagonal, size))
+        weight = self.own_curvatures()
         if self.diagonal is not None:
             weight += np.abs(self.diagonal)
         constraints, variables, squares = rows[first:], columns[first:], entries[first:] ** 2

@@ -14,6 +14,10 @@ from ..graphs.graph import Batch, Graph
 from .numpy_kernels import NumpyKernels
 from .structure import Wiring, structure_of
 
+# In a model with so few parameters, a step that raises the cost has left the start's valley. In a
+# large graph it has usually put a few variables wrong, and the next step mends them.
+_MAX_FIT_VARIABLES = 64
+
 
 class Linearisation(NamedTuple):
     """The problem at one point. The system is that of ½·cost + γᵀh."""
@@ -49,6 +53,14 @@ class Problem:
         parts = zip(self.batches, self.edges, self.structure.wirings, strict=True)
         self._constant_outputs = out = np.empty(self.structure.output_size)
         self._calls = [kernels.bind(edge.program, wiring, b.data, out) for b, edge, wiring in parts]
+
+    @property
+    def has_only_bounds(self) -> bool:
+        return self.form is Form.CONSTRAINED and not any(self.graph._batches[1:3])
+
+    @property
+    def is_small_fit(self) -> bool:
+        return self.structure.free_variable_count <= _MAX_FIT_VARIABLES and self.has_only_bounds
 
     def outputs(self, point: Floats) -> Floats:
         out = self._constant_outputs.copy()

@@ -1,8 +1,11 @@
 import numpy as np
 import pytest
 from scipy.optimize import least_squares
+from scipy.sparse.linalg import splu
 
 from ecfg_ros.solver import Graph, factor, solve
+from ecfg_ros.solver.methods import curvature
+from ecfg_ros.solver.systems import linear
 
 
 def error(a, b, *, measured):
@@ -74,3 +77,21 @@ def test_agrees_with_scipy():
 @pytest.mark.parametrize("count", [30, 1500])
 def test_a_graph_with_no_anchor_is_undetermined(count):
     assert solve(city(count)[0]).status == "undetermined"
+
+
+def test_the_second_order_check_fills_in_no_more_than_an_iteration(monkeypatch):
+    fills = {linear: [], curvature: []}
+    for module, found in fills.items():
+
+        def counted(*given, found=found, **options):
+            factors = splu(*given, **options)
+            found.append(factors.nnz)
+            return factors
+
+        monkeypatch.setattr(module, "splu", counted)
+    graph, poses, _, _ = city(3000)
+    graph.fix(poses[0])
+    result = solve(graph)
+    assert result.converged
+    assert max(fills[curvature]) <= 1.1 * fills[linear][0]
+    assert len(fills[linear]) + len(fills[curvature]) <= result.iterations + 4

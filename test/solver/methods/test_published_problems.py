@@ -5,7 +5,7 @@ from ecfg_ros.solver import solve
 from support.problems import PROBLEMS
 
 # From their starts, these lead to a local minimum that is not the published one.
-OTHER_MINIMA = {"hs2": 4.94122932, "hs16": 23.14466094, "hs20": 40.19872981}
+OTHER_MINIMA = {"hs2": 4.94122932, "hs20": 40.19872981}
 
 
 def optimum(name):
@@ -20,11 +20,12 @@ def optimum(name):
 def test_solves_from_the_published_start(name, method):
     result = solve(PROBLEMS[name].graph()[0], method)
     assert result.converged, result.message
-    assert result.cost == optimum(name)
+    is_elsewhere = (name, method) == ("hs16", "kkt_lm")
+    assert result.cost == (pytest.approx(23.14466094) if is_elsewhere else optimum(name))
     assert result.violation <= 1e-8
 
 
-@pytest.mark.parametrize("name", sorted(PROBLEMS.keys() - OTHER_MINIMA.keys() - {"hs25"}))
+@pytest.mark.parametrize("name", sorted(PROBLEMS.keys() - OTHER_MINIMA.keys() - {"hs16", "hs25"}))
 def test_units_do_not_matter(name):
     problem = PROBLEMS[name]
     units = 10.0 ** np.random.default_rng(len(name)).integers(-6, 7, len(problem.start))

@@ -12,13 +12,14 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats
-from ..systems.linear import System
-from ..systems.problem import Linearisation, Problem
-from .curvature import Curvature, downward_direction
-from .merit import EXACT_PENALTY, Merit
-from .progress import Progress, rounding_in_cost
-from .step import Step, find_step, settle_active_set
+from ...arrays import Floats
+from ...systems.linear import System
+from ...systems.problem import Linearisation, Problem
+from ..curvature import Curvature, downward_direction
+from ..merit import EXACT_PENALTY, Merit
+from ..progress import Progress, rounding_in_cost
+from ..step import Step, find_step, settle_active_set
+from ..vanishing import vanished
 
 # Falls of the merit.
 _SUFFICIENT_FALL = 1e-2  # of the promised one: Armijo's test, lenient so that most steps pass
@@ -65,13 +66,14 @@ class Descent:
         damping: float,
         uses_curvature: bool,
         uphill_steps: int = 0,
+        is_slow: bool = False,
     ) -> None:
         """`uphill_steps` is the number of full steps that may raise the merit."""
         self._uphill_steps_left = uphill_steps
         self._progress, self._problem, self._structure = progress, problem, problem.structure
         self._damping = damping
         self._uses_curvature = uses_curvature
-        self._is_slow = False
+        self._is_slow = is_slow
         self._weights = np.zeros(self._structure.size - self._structure.first_hard)
         self._scale: Floats | None = None
         self._not_finite: Linearisation | None = None
@@ -93,6 +95,9 @@ class Descent:
             steps = self._steps(at, self._damping)
             if not steps:
                 break
+            limit = self._vanished(at, steps[0])
+            if limit is not None:
+                return limit, steps[0]
             if may_undamp and self._is_small(steps[0], at):
                 # Damping makes any step small, so only an undamped one proves anything.
                 may_undamp = False
@@ -117,6 +122,15 @@ class Descent:
     def _is_small(self, step: Step, at: Linearisation) -> bool:
         return self._progress.is_small(step, step.norm(), at, self._problem)
 
+    def _vanished(self, at: Linearisation, step: Step) -> Linearisation | None:
+        progress, problem = self._progress, self._problem
+        if not progress.may_be_vanishing(step.norm(), at, problem):
+            return None
+        limit = vanished(progress, problem, at, step)
+        if limit is not None:
+            progress.add_iteration(problem, limit, step.norm(), 1.0)
+        return limit
+
     def _finish(self, at: Linearisation, step: Step) -> tuple[Linearisation, Step | None]:
         trial = self._problem.linearise(step.taken_from(at.point))
         if math.isnan(trial.cost):
@@ -126,7 +140,7 @@ class Descent:
         if step.unmet is not None and not self._progress.is_feasible(self._problem, trial, True):
             raise StuckError(at, None)
         self._progress.add_iteration(self._problem, trial, step.norm(), float(trial is not at))
-        if self._progress.is_feasible(self._problem, trial, hard_only=True):
+        if self._progress.has_settled(self._problem, at, step, trial):
             return trial, step
         self._futile_steps += trial.violation > _FUTILE_VIOLATION_RATIO * at.violation
         return trial, None
@@ -173,6 +187,7 @@ class Descent:
         merit = Merit(structure, weights, self._scale)
         before, promised = merit(at), merit.promised_fall(at, step)
         for length, trial in self._trials(at, step, halvings):
+            self._progress.check_time()
             if math.isnan(trial.cost):
                 self._not_finite = trial
                 continue

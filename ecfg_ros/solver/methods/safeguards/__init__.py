@@ -1,0 +1,1 @@
+"""What takes over where full steps fail."""
