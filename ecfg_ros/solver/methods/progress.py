@@ -21,6 +21,7 @@ _NEGLIGIBLE_IF_SINGULAR = 1e-10  # a regularised solve is not accurate enough fo
 _VANISHING_COST = 1e-22  # of the first one; it proves nothing, but makes zero worth a try
 _SETTLING_VIOLATION = 1e-4  # of the one before; Newton's steps do far better near a solution
 _STAGNANT_VIOLATION = 0.9  # of the one before; a regularised solve can do no better
+_SETTLED_STEP_SQUARED = 1e-18  # of the variables' squared norm; it spares most solves the next test
 _SETTLED_VIOLATION = 1e-7  # of the constraint's terms
 _VANISHED_SIZE = 1e-8  # of the largest first value; the size of a point that has gone to zero
 _STEP_AT_ROUNDING_SQUARED = 1e-20  # of the variables' squared norm; a solve keeps about ten digits
@@ -122,8 +123,11 @@ class Progress:
             return True
         structure = problem.structure
         count, first = structure.variable_count, structure.first_hard
+        variables = at.point[:count]
+        if step.norm() ** 2 <= _SETTLED_STEP_SQUARED * variables.dot(variables):
+            return True
         sizes = np.zeros(structure.size)
-        sizes[:count] = np.abs(at.point[:count])
+        sizes[:count] = np.abs(variables)
         # Variables that belong at zero never look settled beside themselves.
         first_size = np.abs(self.first_values).max(initial=0.0)
         sizes[:count] += _SETTLED_VIOLATION * sizes.max(initial=_VANISHED_SIZE * first_size)

@@ -20,7 +20,8 @@ from .interior_point import central_path
 _MAX_REVISIONS = 40  # by then the interior point would have been cheaper
 _MAX_IDLE_REVISIONS = 5  # in a row that change no fewer inequalities than an earlier one: a cycle
 _REVISIONS_OF_A_GUESS = 2  # if the interior point's set needs more, following the path is cheaper
-_PLAIN_REVISIONS = 4  # most sets settle in these, and are spared the test for faint changes
+# A set is spared the test for faint changes at first, and for longer while it is settling steadily.
+_QUICK_REVISIONS, _PLAIN_REVISIONS = 4, 10
 _FAINT = 1e-9  # of the hardest push, in natural units; its square is lost in the cost's rounding
 _FAINT_VIOLATION = 1e-10  # and well inside the constraints' tolerance
 _REGULARISED_ACCURACY = 1e-7  # relative; a regularised solve misses this much without any conflict
@@ -91,7 +92,9 @@ def settle_active_set(
         active, changes = system.kernels.revise_active_set(
             pattern, system.entries, point, gradient, step.solution, active
         )
-        if changes and revision >= min(_PLAIN_REVISIONS, max_revisions - 1):
+        is_late = revision >= min(_PLAIN_REVISIONS, max_revisions - 1)
+        is_ringing = revision >= _QUICK_REVISIONS and (idle_revisions or changes >= fewest)
+        if changes and (is_late or is_ringing or scale is not None):
             scale = system.natural_scale() if scale is None else scale
             changes = _count_changes_that_matter(step, active, scale)
             if not changes:
