@@ -56,10 +56,10 @@ _CRUISE: Segments = ((20, 130), (40, 130))
 # fmt: on
 
 BUILT_IN: dict[str, Segments] = {
-    "cruise": _CRUISE,
     "demo": _DEMO,
     "nedc": (*_URBAN, *_URBAN, *_URBAN, *_URBAN, *_EXTRA_URBAN),
     "robot": _ROBOT,
+    "cruise": _CRUISE,
 }
 
 
