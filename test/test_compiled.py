@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pytest
 
-from ecfg_ros.control import Parameters
+from ecfg_ros.control import Parameters, Road
 from ecfg_ros.control.warm_up import warm_up
 from ecfg_ros.solver import solve
 from ecfg_ros.solver.systems import kernel_choice
@@ -93,10 +93,14 @@ def test_nothing_is_compiled_in_a_cycle_whatever_the_parameters_become(monkeypat
     calls = []
     monkeypatch.setattr(kernels, "compile_functions", lambda *arguments: calls.append(arguments))
     rig = Rig(5, 0.5, {"monitor.enabled": False}, reports_pitch=False)
+    rig.controller.stop_at(0, 50)
+    rig.controller.observe_road(0, Road([0, 9], [20, 4], [0.5, 0.4]))
+    rig.tell = lambda: rig.controller.observe_lead(rig.time_s, 30)
     for changes in (
         {"horizon.steps": 1, "estimator.window": 2},
         {"horizon.steps": 80, "actuator.time_constant": 0.3, "weights.force": 1e-5},
         {"weights.jerk": 0.0, "model.drag": "linear", "model.resistance_opposes_motion": False},
+        {"comfort.jerk": 1.0, "comfort.acceleration": 1.0, "actuator.brake": "friction"},
         {"solver.method": "soft", "limits.power_max": np.inf},
         {"solver.method": "augmented_lagrangian"},
     ):

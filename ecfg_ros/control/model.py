@@ -52,7 +52,9 @@ class VehicleModel:
             direction = np.tanh(speeds_mps * (1 / _SIGN_CHANGE_MPS))
         else:
             direction = np.ones_like(speeds_mps)
-        load = self._gravity * np.sin(slope_rad) + self.rolling * np.cos(slope_rad) * direction
+        trigonometry = math if isinstance(slope_rad, float) else np
+        load = self.rolling * trigonometry.cos(slope_rad) * direction
+        load += self._gravity * trigonometry.sin(slope_rad)
         return {"drag": self._drag * direction, "linear": self._linear_drag, "load": load}
 
     def resistance(self, speed_mps: float, slope_rad: float) -> float:

@@ -11,6 +11,8 @@ from .parameters import Parameters
 from .planning.reference import Reference
 
 _EVERY_FACTOR = {"weights.force": 1e-9, "actuator.time_constant": 0.1}
+# The third is an outlier that is still believed, for which the estimator solves its graph.
+_SPEEDS_MPS = 1.0, 1.0, 1.6, 1.0
 
 
 def will_compile(parameters: Parameters) -> bool:
@@ -22,9 +24,9 @@ def warm_up(parameters: Parameters) -> None:
     variants = [base.updated({"solver.method": each}) for each in METHODS]
     for each in (*variants, parameters):
         controller = Controller(each)
-        for cycle in range(3):
-            time_s = cycle / each.control_rate
-            controller.observe(time_s, 1.0)
-            controller.follow(time_s, Reference.constant(10.0))
-            controller.stop_at(time_s, 10.0 if cycle else math.inf)
+        for cycle, speed_mps in enumerate(_SPEEDS_MPS):
+            time_s, is_late = cycle / each.control_rate, cycle >= 2
+            controller.observe(time_s, speed_mps)
+            controller.follow(time_s, Reference.constant(10.0, jerk=5.0 if is_late else math.inf))
+            controller.stop_at(time_s, 10.0 if is_late else math.inf)
             controller.step(time_s)

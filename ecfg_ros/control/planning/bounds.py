@@ -10,8 +10,10 @@ import numpy as np
 from ...solver import factor
 from ..model import offset
 from .draft import Draft, Part
+from .grid import Grid
 
 _SPEED_LIMIT_STIFFNESS = 30.0  # times the weight on speed error
+_SLACK = 1.01  # a limit that could only just be kept would leave dependent constraints
 
 
 @factor
@@ -42,17 +44,24 @@ class ForceRate(Part):
 
 
 class Power(Part):
+    def __init__(self, grid: Grid) -> None:
+        super().__init__(grid)
+        self._most = grid.parameters.limits.power_max / grid.model.inertia_kg
+        self._limits = np.full(grid.steps, self._most)
+
     def add_to(self, draft: Draft) -> None:
-        grid, situation = self.grid, draft.situation
-        power_w, inertia_kg = grid.parameters.limits.power_max, grid.model.inertia_kg
-        if power_w == math.inf:
+        if self._most == math.inf:
             return
         # After a jump in speed the force cannot fall at once, and that must stay feasible.
-        push = situation.command_n / inertia_kg
-        least_push = np.maximum(abs(push) - draft.envelope.reach.cumsum(), 0.0)
-        fastest = math.copysign(1.0, push) * situation.speed_mps + abs(push) * grid.offsets_s[1:]
-        limit = np.maximum(power_w / inertia_kg, 1.01 * least_push * fastest)
-        draft.graph.inequality(_power(draft.v_after, draft.u, limit=limit), name="power")
+        grid, situation, limits = self.grid, draft.situation, self._limits
+        push = situation.command_n / grid.model.inertia_kg
+        along_mps, push = math.copysign(1.0, push) * situation.speed_mps, abs(push)
+        if _SLACK * push * (along_mps + push * grid.steps * grid.dt) > self._most:
+            least_push = np.maximum(push - draft.envelope.reach.cumsum(), 0.0)
+            limits = np.maximum(
+                limits, _SLACK * least_push * (along_mps + push * grid.offsets_s[1:])
+            )
+        draft.graph.inequality(_power(draft.v_after, draft.u, limit=limits), name="power")
 
 
 class SpeedRange(Part):

@@ -12,13 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...solver.arrays import Floats
-from ..parameters import Comfort
 from .grid import Grid, Situation
 
 _ROOM = 0.95  # of the reach; bounds that left one way back would be dependent constraints
 _CRAWL_MPS = 0.02  # keeps the jerk that a stop needs finite
 _JERK_USED = 0.85  # in a landing; the rest is left for what the model gets wrong
-_NO_COMFORT = Comfort()
 
 
 class Envelope(NamedTuple):
@@ -31,8 +29,9 @@ def envelope_of(
     grid: Grid, situation: Situation, speeds_mps: Floats, reference_mps: Floats
 ) -> Envelope:
     limits, model, comfort = grid.parameters.limits, grid.model, situation.comfort
-    low, high = (each / model.inertia_kg for each in situation.force_range_n)
-    if comfort == _NO_COMFORT:
+    low_n, high_n = situation.force_range_n
+    low, high = low_n / model.inertia_kg, high_n / model.inertia_kg
+    if comfort.acceleration == comfort.deceleration == comfort.jerk == math.inf:
         return Envelope(low, high, grid.reach)
     speed_mps, push = situation.speed_mps, situation.command_n / model.inertia_kg
     middles_mps = (speeds_mps[:-1] + speeds_mps[1:]) / 2

@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 
+_FASTEST_MPS = 1e4  # far beyond any speed limit; it only keeps the interpolation from overflowing
+
 
 class Reference:
     """Speeds in m/s at increasing times in seconds; straight between them, and held outside."""
@@ -25,12 +27,14 @@ class Reference:
             raise InputError("the reference is empty")
         if speeds.ndim != 1 or speeds.shape != self._times_s.shape:
             raise InputError("the reference needs one time for each speed")
-        if np.count_nonzero(np.isfinite(speeds) & np.isfinite(self._times_s)) < len(speeds):
+        sizes, times = np.abs(speeds), self._times_s
+        fastest_mps = sizes[sizes.argmax()]  # or NaN, if there is one
+        if not math.isfinite(fastest_mps) or np.count_nonzero(np.isfinite(times)) < len(times):
             raise InputError("the reference holds NaN or infinity")
-        if np.count_nonzero(self._times_s[1:] < self._times_s[:-1]):
+        if np.count_nonzero(times[1:] < times[:-1]):
             raise InputError("the reference's times go backwards")
-        # Far beyond any speed limit; it only keeps the interpolation from overflowing.
-        self._speeds_mps = np.minimum(np.maximum(speeds, -1e4), 1e4)
+        is_sane = fastest_mps <= _FASTEST_MPS
+        self._speeds_mps = speeds if is_sane else speeds.clip(-_FASTEST_MPS, _FASTEST_MPS)
 
     @classmethod
     def constant(

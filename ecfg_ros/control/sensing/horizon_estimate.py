@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections import deque
+from dataclasses import dataclass, fields
+from itertools import islice
+from operator import attrgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +20,31 @@ _OUTLIER_SIGMAS = 3.0
 _LOSS = Huber(_OUTLIER_SIGMAS)
 _FIRST_DISTURBANCE_SIGMA = 0.2  # m/s²
 _SHORTEST_STEP_S = 1e-4
-_DT, _PUSH, _SLOPE, _MEASURED, _WEIGHT, _SPEED, _DISTURBANCE = range(7)
+_NEAR_THE_BOUND = 0.9
+
+
+@dataclass(slots=True)
+class _Step:
+    """A state, with the step that led to it."""
+
+    dt: float
+    push: float
+    slope_rad: float
+    measured_mps: float
+    weight: float
+    speed_mps: float
+    disturbance: float
+
+
+_fields = attrgetter(*(each.name for each in fields(_Step)))
+
+
+class _Gaussian(NamedTuple):
+    speed_mps: float
+    disturbance: float
+    vv: float
+    vd: float
+    dd: float
 
 
 @factor
@@ -27,7 +55,9 @@ def _prior(v: Any, d: Any, *, speed: Any, disturbance: Any, a: Any, b: Any, c: A
 class HorizonEstimate:
     """The disturbance is the acceleration that the model does not explain, a bounded random walk.
 
-    What leaves the window goes through a Kalman filter into a prior on its first state.
+    What leaves the window goes through a Kalman filter into a prior on its first state. With no
+    outlier in the window and the bound far away, that filter gives the graph's minimum too, so the
+    graph is solved only where they differ.
     """
 
     def __init__(
@@ -36,61 +66,69 @@ class HorizonEstimate:
         self._settings = settings = parameters.estimator
         self._model, self._compiled = model, parameters.solver.compiled_option
         self.speed_mps, self.disturbance = speed_mps, disturbance
-        self._prior_mean = speed_mps, disturbance
-        self._prior_covariance = settings.speed_noise**2, 0.0, _FIRST_DISTURBANCE_SIGMA**2
-        # A column for each state, with the step that led to it. Steps of no length and no weight
-        # fill the window at first, so that the graph always has the same structure.
-        self._window = np.zeros((7, settings.window + 1))
-        self._window[_SPEED], self._window[_DISTURBANCE] = speed_mps, disturbance
+        self._prior = self._latest = _Gaussian(
+            speed_mps, disturbance, settings.speed_noise**2, 0.0, _FIRST_DISTURBANCE_SIGMA**2
+        )
+        # Steps of no length and no weight fill it at first, so that the graph has one structure.
+        self._window = deque(
+            _Step(0.0, 0.0, 0.0, 0.0, 0.0, speed_mps, disturbance)
+            for _ in range(settings.window + 1)
+        )
+        self._steps_with_an_outlier = 0
 
     def adapt(
         self, parameters: Parameters, history: CommandHistory, end_s: float, shift: float
     ) -> None:
         """Go on with another mass and timing, and this much more disturbance."""
-        self._settings, model = parameters.estimator, VehicleModel(parameters)
-        for step in self._window.T[::-1]:
-            start_s = end_s - float(step[_DT])
-            step[_PUSH], end_s = history.mean_force_n(start_s, end_s) / model.inertia_kg, start_s
-        self._window[_DISTURBANCE] += shift
-        self._model, self.disturbance = model, self.disturbance + shift
-        self._prior_mean = self._prior_mean[0], self._prior_mean[1] + shift
+        self._settings, self._model = parameters.estimator, VehicleModel(parameters)
+        for step in reversed(self._window):
+            step.push = history.mean_force_n(end_s - step.dt, end_s) / self._model.inertia_kg
+            step.disturbance += shift
+            end_s -= step.dt
+        self.disturbance += shift
+        self._prior = self._prior._replace(disturbance=self._prior.disturbance + shift)
+        self._filter_window()
 
     def add(self, dt: float, push: float, slope_rad: float, measured_mps: float) -> bool:
         """Take in a measurement, `dt` after the last. False if the solver fails."""
         window, settings = self._window, self._settings
-        self._absorb_oldest_step()
-        net = push + self.disturbance - self._model.resistance(self.speed_mps, slope_rad)
-        guess = self.speed_mps + dt * net, self.disturbance
-        window[:, :-1] = window[:, 1:]
-        window[:, -1] = dt, push, slope_rad, measured_mps, settings.speed_noise**-2, *guess
+        window.popleft()
+        self._prior = self._filtered(self._prior, window[0])
+        step = _Step(dt, push, slope_rad, measured_mps, settings.speed_noise**-2, measured_mps, 0.0)
+        window.append(step)
+        self._latest = self._filtered(self._latest, step)
+        step.speed_mps, step.disturbance = self._latest[:2]
 
-        # The bound is seldom reached, and the graph is quicker to build without it.
-        limit = settings.disturbance_max
-        found = self._solve(is_bounded=False) if abs(self.disturbance) < 0.9 * limit else None
-        if found is None or max(map(abs, found[1].tolist())) > limit:
-            found = self._solve(is_bounded=True)
-        if found is None:
-            return False
-        window[_SPEED], window[_DISTURBANCE] = found
-        self.speed_mps, self.disturbance = window[_SPEED:, -1].tolist()
+        self._steps_with_an_outlier -= 1
+        if abs(measured_mps - step.speed_mps) > _OUTLIER_SIGMAS * settings.speed_noise:
+            self._steps_with_an_outlier = len(window)
+        is_bounded = abs(step.disturbance) > _NEAR_THE_BOUND * settings.disturbance_max
+        if self._steps_with_an_outlier > 0 or is_bounded:
+            found = self._solve()
+            if found is None:
+                return False
+            for each, *state in zip(window, found[0].tolist(), found[1].tolist(), strict=True):
+                each.speed_mps, each.disturbance = state
+            self._filter_window()
+        self.speed_mps, self.disturbance = step.speed_mps, step.disturbance
         return True
 
-    def _solve(self, is_bounded: bool) -> tuple[Floats, Floats] | None:
-        window, settings = self._window, self._settings
-        steps = window[:, 1:]
-        data = self._model.coefficients(window[_SPEED, :-1], steps[_SLOPE])
-        data["load"] -= steps[_PUSH]
-        drift_weight = settings.disturbance_drift**-2 / np.maximum(steps[_DT], _SHORTEST_STEP_S)
+    def _solve(self) -> tuple[Floats, Floats] | None:
+        settings, window = self._settings, np.array([_fields(each) for each in self._window]).T
+        *steps, speeds_mps, disturbances = window.copy()
+        dt, push, slope_rad, measured_mps, weight = (each[1:] for each in steps)
+        data = self._model.coefficients(speeds_mps[:-1], slope_rad)
+        data["load"] -= push
+        drift_weight = settings.disturbance_drift**-2 / np.maximum(dt, _SHORTEST_STEP_S)
         graph = Graph()
-        v = graph.variables("speed", window[_SPEED])
-        d = graph.variables("disturbance", window[_DISTURBANCE])
+        v = graph.variables("speed", speeds_mps)
+        d = graph.variables("disturbance", disturbances)
         later_v, later_d = v[1:], d[1:]
         graph.cost(_prior(v[0], d[0], **self._prior_data()))
-        graph.cost(offset(later_v, target=steps[_MEASURED]), steps[_WEIGHT], loss=_LOSS)
+        graph.cost(offset(later_v, target=measured_mps), weight, loss=_LOSS)
         graph.cost(difference(d[:-1], later_d, target=0.0), drift_weight)
-        graph.equality(dynamics(v[:-1], later_v, later_d, dt=steps[_DT], **data))
-        if is_bounded:
-            graph.bound(later_d, -settings.disturbance_max, settings.disturbance_max)
+        graph.equality(dynamics(v[:-1], later_v, later_d, dt=dt, **data))
+        graph.bound(later_d, -settings.disturbance_max, settings.disturbance_max)
         result = solve(
             graph,
             step_tolerance=2 * settings.speed_noise,
@@ -103,8 +141,7 @@ class HorizonEstimate:
 
     def _prior_data(self) -> dict[str, float]:
         """The mean, and the inverse of the covariance's Cholesky factor."""
-        speed, disturbance = self._prior_mean
-        vv, vd, dd = self._prior_covariance
+        speed, disturbance, vv, vd, dd = self._prior
         c = max(dd - vd * vd / vv, 1e-12) ** -0.5
         return {
             "speed": speed,
@@ -114,20 +151,26 @@ class HorizonEstimate:
             "c": c,
         }
 
-    def _absorb_oldest_step(self) -> None:
-        dt, push, slope_rad, measured, weight, smoothed, _ = self._window[:, 1].tolist()
-        if not weight:
-            return
-        (speed, disturbance), (vv, vd, dd) = self._prior_mean, self._prior_covariance
-        speed += dt * (push + disturbance - self._model.resistance(smoothed, slope_rad))
-        dd += self._settings.disturbance_drift**2 * max(dt, _SHORTEST_STEP_S)
+    def _filter_window(self) -> None:
+        self._latest = self._prior
+        for step in islice(self._window, 1, None):
+            self._latest = self._filtered(self._latest, step)
+
+    def _filtered(self, before: _Gaussian, step: _Step) -> _Gaussian:
+        if not step.weight:
+            return before
+        (speed, disturbance, vv, vd, dd), dt, settings = before, step.dt, self._settings
+        speed += dt * (step.push + disturbance - self._model.resistance(speed, step.slope_rad))
+        dd += settings.disturbance_drift**2 * max(dt, _SHORTEST_STEP_S)
         vv, vd = vv + 2 * dt * vd + dt * dt * dd, vd + dt * dd
         # An outlier keeps the small weight that the loss gave it.
-        sigmas = abs(measured - smoothed) * weight**0.5
-        total = vv + max(sigmas / _OUTLIER_SIGMAS, 1.0) / weight
-        surprise, limit = (measured - speed) / total, self._settings.disturbance_max
-        self._prior_mean = (
+        sigmas = abs(step.measured_mps - step.speed_mps) * step.weight**0.5
+        total = vv + max(sigmas / _OUTLIER_SIGMAS, 1.0) / step.weight
+        surprise, limit = (step.measured_mps - speed) / total, settings.disturbance_max
+        return _Gaussian(
             speed + vv * surprise,
             min(max(disturbance + vd * surprise, -limit), limit),
+            vv - vv * vv / total,
+            vd - vv * vd / total,
+            dd - vd * vd / total,
         )
-        self._prior_covariance = vv - vv * vv / total, vd - vv * vd / total, dd - vd * vd / total
