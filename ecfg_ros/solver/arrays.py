@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from typing import Any
 
 import numpy as np
@@ -11,17 +12,33 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
-_FLOAT = np.dtype(np.float64)
+FLOAT = np.dtype(np.float64)
+_SIGN_BYTES = slice(7 if sys.byteorder == "little" else 0, None, 8)
+_join = bytearray().join
+_FEW_NUMBERS = 200  # up to here, looking at bytes is quicker than any call of NumPy
+
+
+def joined(parts: list[Any]) -> Floats:
+    """C-ordered float64 arrays, scalars or their bytes, end to end. It beats `np.concatenate`."""
+    return np.frombuffer(_join(parts)) if parts else np.empty(0)
+
+
+def is_surely_finite(values: Floats) -> bool:
+    """The quickest test there is. It may also refuse huge numbers."""
+    if values.size > _FEW_NUMBERS:
+        return math.isfinite(np.vdot(values, values))
+    # Beside the sign, a NaN or an infinity has only ones in this byte.
+    leading = values.tobytes()[_SIGN_BYTES]
+    return 0x7F not in leading and 0xFF not in leading
 
 
 def finite_numbers(value: Any, what: str, owner: str) -> Any:
     """A private float64 copy of `value`: an array, or a NumPy scalar for a single number."""
-    if isinstance(value, float) and math.isfinite(value):
+    if type(value) is np.ndarray:
+        if value.dtype is FLOAT and value.ndim and is_surely_finite(value):
+            return value.copy()
+    elif isinstance(value, float) and math.isfinite(value):
         return np.float64(value)
-    # A NaN or an infinity shows in the sum of squares, which is the quickest test there is.
-    is_plain = type(value) is np.ndarray and value.ndim and value.dtype is _FLOAT
-    if is_plain and math.isfinite(np.vdot(value, value)):
-        return value.copy()
     try:
         if np.iscomplexobj(value):
             raise TypeError("it is complex")

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import functools
 import importlib
+import math
+import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -24,6 +26,7 @@ _ARRAY_FORMS = _FORMS | {"where": "np.where({0}, {1}, {2})"}
 _ARRAY_FORMS |= {"scale": "np.where({0} == 0.0, 0.0, {0} * {1})"}
 _LOOP_FORMS = _FORMS | {"where": "({1} if {0} else {2})"}
 _LOOP_FORMS |= {"scale": "(0.0 if {0} == 0.0 else {0} * {1})"}
+_LOOP_FORMS |= {"segment": "np.searchsorted(carray(constants, {2})[{1}:], {0}, side='right')"}
 _LITERALS = (0.0, 0.5, 1.0, -1.0, 2.0, 3.0, 4.0)
 
 
@@ -60,7 +63,7 @@ class Program:
             self._names[node] = name
         self._outputs = [self._name(output) for output in outputs]
         self.constants = np.array(self._constants, dtype=np.float64)
-        self.compiled: Kernel | None = None
+        self.compiled: Any = None
         self.length = len(self._steps) + len(outputs)
 
     @functools.cached_property
@@ -76,22 +79,43 @@ class Program:
                 varying.add(name)
         once: list[str] = []
         each_time = [f"{name} = point[sources[{i}]]" for name, i in self._loads]
-        for name, line in self._arithmetic(":", _ARRAY_FORMS):
+        for name, line in self._whole_data() + self._arithmetic(_ARRAY_FORMS):
             (each_time if name in varying else once).append(line)
         for i, name in enumerate(self._outputs):
             (each_time if name in varying else once).append(f"out[targets[{i}]] = {name}")
+        data = "".join(f", data{i}" for i in range(len(self._data_per_factor)))
+        header = f"def prepare(out, sources, targets, constants{data}):"
         kernel = ["def kernel(point, out):", *_indented(each_time), "return kernel"]
-        return _compile(self._function("prepare", "out", once + kernel))
+        return _compile("\n".join([header, *_indented(once + kernel), ""]))
 
-    def loop_source(self) -> str:
-        """The same as a loop over factors, for Numba. `sources` and `targets` are index arrays."""
-        body = [f"{name} = point[np.uintp(sources[{i}, k])]" for name, i in self._loads]
-        body += [line for _, line in self._arithmetic("k", _LOOP_FORMS)]
-        body += [
-            f"out[np.uintp(targets[{i}] + k)] = {name}" for i, name in enumerate(self._outputs)
-        ]
-        loop = ["for k in range(sources.shape[1]):", *_indented(body)]
-        source = self._function("kernel", "point, out", loop)
+    def loop_source(self, data_shapes: Sequence[tuple[int, ...]]) -> str:
+        """The same as a loop over factors on pointers, for Numba.
+
+        `wiring` holds the count, the addresses of the inputs' places and of the constants, where
+        each output begins in `out`, and where each data argument begins in `data`.
+        """
+        once = ["count = wiring[0]", "sources = cast(wiring[1], INDICES)"]
+        once += ["constants = cast(wiring[2], FLOATS)"]
+        body = [f"{name} = point[sources[{i} * count + k]]" for name, i in self._loads]
+        first_data = 3 + len(self._outputs)
+        for argument in sorted({argument for _, argument, _ in self._data_loads}):
+            once.append(f"data{argument} = after(data, wiring[{first_data + argument}])")
+        for name, argument, index in self._data_loads:
+            per_factor = self._data_per_factor[argument]
+            shape = data_shapes[argument][per_factor:]
+            place = int(np.ravel_multi_index(index, shape)) if index else 0
+            row = f"{math.prod(shape)} * k + " if per_factor else ""
+            (body if per_factor else once).append(f"{name} = data{argument}[{row}{place}]")
+        body += [line for _, line in self._arithmetic(_LOOP_FORMS)]
+        for i, name in enumerate(self._outputs):
+            once.append(f"out{i} = after(out, wiring[{3 + i}])")
+            body.append(f"out{i}[k] = {name}")
+        # The compiler cannot know that no output overwrites a constant, so they are read first.
+        constant = re.compile(r"constants\[(\d+)\]")
+        once += [f"c{i} = constants[{i}]" for i in sorted(set(constant.findall("".join(body))))]
+        body = [constant.sub(r"c\1", line) for line in body]
+        lines = [*once, "for k in range(count):", *_indented(body), "return 0.0"]
+        source = "\n".join(["def kernel(wiring, data, point, out):", *_indented(lines), ""])
         return f"import math as special\n{source}" if "special." in source else source
 
     def _name(self, value: Value) -> str:
@@ -108,14 +132,18 @@ class Program:
             self._constants += values
         return self._constant_starts[key]
 
-    def _arithmetic(self, factor_index: str, forms: dict[str, str]) -> list[tuple[str, str]]:
+    def _whole_data(self) -> list[tuple[str, str]]:
         """Each statement, after the name that it assigns."""
         lines = []
         for name, argument, index in self._data_loads:
-            subscript = [factor_index] * self._data_per_factor[argument] + list(map(str, index))
+            subscript = [":"] * self._data_per_factor[argument] + list(map(str, index))
             suffix = f"[{', '.join(subscript)}]" if subscript not in ([], [":"]) else ""
             lines.append((name, f"{name} = data{argument}{suffix}"))
-        comparisons = set()
+        return lines
+
+    def _arithmetic(self, forms: dict[str, str]) -> list[tuple[str, str]]:
+        """Likewise."""
+        lines, comparisons = [], set()
         for (op, *args), name in self._steps.items():
             # NumPy adds booleans as `or`, so they become numbers before any arithmetic.
             skip = int(op == "where")
@@ -125,11 +153,6 @@ class Program:
             call = forms[op].format(*args) if op in forms else f"np.{op}({', '.join(args)})"
             lines.append((name, f"{name} = {call}"))
         return lines
-
-    def _function(self, name: str, first: str, body: list[str]) -> str:
-        data = "".join(f", data{i}" for i in range(len(self._data_per_factor)))
-        header = f"def {name}({first}, sources, targets, constants{data}):"
-        return "\n".join([header, *_indented(body), ""])
 
 
 def _indented(lines: list[str]) -> list[str]:

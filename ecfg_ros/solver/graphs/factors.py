@@ -4,18 +4,22 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import math
 import operator
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any
+
+import numpy as np
 
 from ..arrays import finite_numbers
 from ..autodiff.captures import Captures
 from ..autodiff.record import DataLayout, Record, Shape, trace
 from .variables import Variables
 
-_MAX_RECORDS_PER_FACTOR = 32
+_MAX_RECORDS_PER_FACTOR = 64
+_as_numpy = np.float64
 
 
 class Term:
@@ -53,14 +57,58 @@ class Factor:
         self._records: dict[Any, tuple[Record, Captures]] = {}
 
     def __call__(self, /, *variables: Variables, **data: Any) -> Term:
-        count, shapes = self._count_factors(variables)
-        values = {}
+        count = 1
+        signature: list[Any] = []
+        for each in variables:
+            if not isinstance(each, Variables):
+                raise TypeError(
+                    f"factor '{self._name}' got a {type(each).__name__} as a positional argument; "
+                    "those are variables, and data goes by keyword"
+                )
+            if each._count != count and each._count != 1:
+                if count != 1:
+                    raise ValueError(
+                        f"factor '{self._name}' got {each._count} of '{each.name}' "
+                        f"but {count} of the variables before it"
+                    )
+                count = each._count
+            signature.append(each._shape)
+        if not variables:
+            raise TypeError(f"factor '{self._name}' needs at least one variable")
+        # Data is plain if it can be read in only one way. Its signature then leads to its record.
+        values, is_plain = [], True
         for key, value in data.items():
-            values[key] = finite_numbers(value, key, self._name)
+            if type(value) is float and math.isfinite(value):
+                values.append(_as_numpy(value))
+                signature.append(key)
+                continue
+            value = finite_numbers(value, key, self._name)
+            values.append(value)
+            if not value.ndim:
+                signature.append(key)
+            else:
+                signature.append((key, value.shape[1:]))
+                is_plain = is_plain and len(value) == count != 1 and value.shape[1:] != (1,)
+        known = self._records.get(tuple(signature)) if is_plain else None
+        if known and count not in known[0].vector_lengths and known[1].are_unchanged():
+            return Term(self._name, known[0], variables, values, count)
+        shapes = tuple(signature[: len(variables)])
+        plain = tuple(signature) if is_plain else None
+        return self._read(variables, shapes, dict(zip(data, values, strict=True)), count, plain)
+
+    def _read(
+        self,
+        variables: tuple[Variables, ...],
+        shapes: tuple[Shape, ...],
+        values: dict[str, Any],
+        count: int,
+        signature: Hashable,
+    ) -> Term:
+        """Works out which rows of the data go to which factor."""
         if count != 1 or not all(each._single for each in variables):
-            return self._term(variables, shapes, values, count)
+            return self._term(variables, shapes, values, count, signature)
         if not any(value.ndim for value in values.values()):
-            return self._term(variables, shapes, values, 1)
+            return self._term(variables, shapes, values, 1, signature)
         # Single variables may be shared by many rows of data, or take one vector as their data.
         lengths = {value.shape[:1] for value in values.values() if value.ndim} - {(1,)}
         as_one_row = {key: value[None] if value.ndim else value for key, value in values.items()}
@@ -74,34 +122,13 @@ class Factor:
                 raise
             return self._term(variables, shapes, *readings[1])
 
-    def _count_factors(self, variables: tuple[Variables, ...]) -> tuple[int, tuple[Shape, ...]]:
-        """Also gives the shape of each argument."""
-        if not variables:
-            raise TypeError(f"factor '{self._name}' needs at least one variable")
-        count, shapes = 1, []
-        for each in variables:
-            if not isinstance(each, Variables):
-                raise TypeError(
-                    f"factor '{self._name}' got a {type(each).__name__} as a positional argument; "
-                    "those are variables, and data goes by keyword"
-                )
-            length = len(each._starts)
-            shapes.append(each._shape)
-            if length != count and length != 1:
-                if count != 1:
-                    raise ValueError(
-                        f"factor '{self._name}' got {length} of '{each.name}' "
-                        f"but {count} of the variables before it"
-                    )
-                count = length
-        return count, tuple(shapes)
-
     def _term(
         self,
         variables: tuple[Variables, ...],
         shapes: tuple[Shape, ...],
         values: dict[str, Any],
         count: int,
+        signature: Hashable = None,
     ) -> Term:
         layouts: list[DataLayout] = []
         data = []
@@ -118,7 +145,7 @@ class Factor:
                     f"factors; give a scalar, {count} rows, or one row for all as [row]"
                 )
         try:
-            record = self._record(shapes, tuple(layouts))
+            record = self._record(shapes, tuple(layouts), signature)
         except TypeError:
             # A column spells one number for each factor, also where only a scalar will do.
             columns = [i for i, layout in enumerate(layouts) if layout[1:] == ((1,), True)]
@@ -152,21 +179,25 @@ class Factor:
                 f"each of the {count} factors, but would also fit as one vector for all. Write a "
                 f"column, {key}=[[a], [b], ...], for one number each, or a single row, "
                 f"{key}=[[a, b, ...]], for one vector",
-                stacklevel=4,
+                stacklevel=5,
             )
 
-    def _record(self, shapes: tuple[Shape, ...], layouts: tuple[DataLayout, ...]) -> Record:
-        known = self._records.get((shapes, layouts))
-        if known is not None and known[1].are_unchanged():
-            return known[0]
-        captures = Captures(self._function)
-        record = trace(self._function, self._name, shapes, layouts)
-        if known is not None and known[0].is_same_as(record):
-            record = known[0]  # with its derivatives and kernels
-        elif len(self._records) >= _MAX_RECORDS_PER_FACTOR:
-            self._records.clear()
-        self._records[shapes, layouts] = record, captures
-        return record
+    def _record(
+        self, shapes: tuple[Shape, ...], layouts: tuple[DataLayout, ...], signature: Hashable = None
+    ) -> Record:
+        """It is kept under its layouts, and under the signature if there is one."""
+        known = self._records.get((None, shapes, layouts))
+        if known is None or not known[1].are_unchanged():
+            captures = Captures(self._function)
+            record = trace(self._function, self._name, shapes, layouts)
+            if known is not None and known[0].is_same_as(record):
+                record = known[0]  # with its derivatives and kernels
+            elif len(self._records) >= _MAX_RECORDS_PER_FACTOR:
+                self._records.clear()
+            known = self._records[None, shapes, layouts] = record, captures
+        if signature is not None:
+            self._records[signature] = known
+        return known[0]
 
     def __reduce_ex__(self, protocol: Any) -> str | tuple[Any, ...]:
         function = self._function

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+import math
+from dataclasses import dataclass, fields
+from types import EllipsisType
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Mask, finite_numbers
+from ..arrays import FLOAT, Floats, Mask, finite_numbers, is_surely_finite
 from .edges import EdgeKind, Role
 from .factors import Term, factor
 from .losses import Loss
@@ -16,9 +19,11 @@ from .variables import SERIAL_NUMBERS, Variables
 _PLAIN_COSTS = [EdgeKind(Role.COST, weight_ndim) for weight_ndim in range(4)]
 _EQUALITY = EdgeKind(Role.EQUALITY)
 _INEQUALITY = EdgeKind(Role.INEQUALITY)
+_NUMBERS = float, int
 
 
-class Batch(NamedTuple):
+@dataclass(slots=True)
+class Batch:
     """A term in its role. `data` is the term's, then a cost's weight and its loss's threshold."""
 
     name: str
@@ -28,7 +33,10 @@ class Batch(NamedTuple):
     # A bound is two batches under one name, each holding only the limits that are finite.
     is_bound: bool = False
     sign: float = 1.0
-    selection: Mask | slice = slice(None)
+    selection: Mask | EllipsisType = ...
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Batch, tuple(getattr(self, each.name) for each in fields(self))
 
 
 @factor
@@ -48,7 +56,7 @@ class Graph:
         # A copy shares the variables made before it, and no later ones.
         self._owners: set[int] = set()
         self._variables: dict[str, Variables] = {}
-        self._initial: list[Floats] = []
+        self._initial: list[Floats] = []  # each in C order
         self._size = 0
         self._fixed: list[Variables] = []
         self._batches: tuple[list[Batch], ...] = ([], [], [], [])  # by role, then bounds
@@ -59,16 +67,16 @@ class Graph:
         if name in self._variables:
             raise ValueError(f"the graph already has variables named '{name}'")
         values = finite_numbers(initial, "the initial value", name)
-        if values.ndim > 2 or 0 in values.shape[1:]:
+        shape, start = values.shape[1:], self._size
+        if shape and (len(shape) > 1 or not shape[0]):
             raise ValueError(f"'{name}' must have the shape (n,) or (n, d), not {values.shape}")
-        stride = values.shape[1] if values.ndim == 2 else 1
-        starts = range(self._size, self._size + values.size, stride)
+        self._size += values.size
         owner = SERIAL_NUMBERS.take()
         self._owners.add(owner)
-        added = Variables(owner, name, starts, values.shape[1:], not values.ndim)
+        starts = range(start, self._size, shape[0] if shape else 1)
+        added = Variables(owner, name, starts, shape, not values.ndim)
         self._variables[name] = added
-        self._initial.append(values.ravel())
-        self._size += values.size
+        self._initial.append(values)
         return added
 
     def fix(self, variables: Variables) -> None:
@@ -90,16 +98,20 @@ class Graph:
         """
         self._check_term(term)
         name = name or term._name
-        weights = _checked_weight(weight, term, name)
-        data, kind = [*term._data, weights], _PLAIN_COSTS[weights.ndim]
+        if type(weight) is float and 0 <= weight < math.inf:
+            data, kind = [*term._data, np.float64(weight)], _PLAIN_COSTS[0]
+        else:
+            weights = _checked_weight(weight, term, name)
+            data, kind = [*term._data, weights], _PLAIN_COSTS[weights.ndim]
         if loss is not None:
             if not isinstance(loss, Loss):
                 raise TypeError(
                     f"the loss of '{name}' must be Huber(threshold) or Cauchy(threshold)"
                 )
             data.append(np.float64(loss.threshold))
-            kind = EdgeKind(Role.COST, weights.ndim, type(loss))
-        self._add(Batch(name, term, kind, data))
+            kind = EdgeKind(Role.COST, kind.weight_ndim, type(loss))
+        if term._count:
+            self._batches[0].append(Batch(name, term, kind, data))
 
     def equality(self, term: Term, name: str | None = None) -> None:
         """Require each factor to be 0. The name keys the multipliers and appears in messages."""
@@ -128,15 +140,18 @@ class Graph:
         name = self._claim_name(name, label, shape or (1,))
         for sign, function, limit in ((-1.0, _above, low), (1.0, _below, high)):
             scalars = variables._scalars()
-            finite: Mask | slice = slice(None)
+            finite: Mask | EllipsisType = ...
             if isinstance(limit, float):
-                if abs(limit) == np.inf:
+                if abs(limit) == math.inf:
                     continue
-            elif np.count_nonzero(np.isinf(limit)):
+            elif not is_surely_finite(limit):
                 finite = np.isfinite(limit)
                 scalars, limit = scalars[finite], limit[finite]
             term = function(scalars, limit=limit)
-            self._add(Batch(name, term, _INEQUALITY, term._data, True, sign, finite))
+            if term._count:
+                self._batches[3].append(
+                    Batch(name, term, _INEQUALITY, term._data, True, sign, finite)
+                )
 
     def __copy__(self) -> Graph:
         """A graph that can grow apart from this one. What they share never changes."""
@@ -152,11 +167,9 @@ class Graph:
         self._check_term(term)
         record = term._record
         shape = (term._count,) if record.is_scalar else (term._count, len(record.residual))
-        self._add(Batch(self._claim_name(name, term._name, shape), term, kind, term._data))
-
-    def _add(self, batch: Batch) -> None:
-        if batch.term._count:
-            self._batches[batch.kind.role + batch.is_bound].append(batch)
+        name = self._claim_name(name, term._name, shape)
+        if term._count:
+            self._batches[kind.role].append(Batch(name, term, kind, term._data))
 
     def _claim_name(self, name: str | None, default: str, shape: tuple[int, ...]) -> str:
         taken = self._constraint_shapes
@@ -214,8 +227,8 @@ def _checked_limits(
     lower: ArrayLike, upper: ArrayLike, shape: tuple[int, ...], name: str
 ) -> tuple[Any, Any]:
     low, high = _flat_limit(lower, shape, name), _flat_limit(upper, shape, name)
-    valid = (low <= high) & (low < np.inf) & (high > -np.inf)
-    if valid is not True and not np.all(valid):
+    valid = (low <= high) & (low < math.inf) & (high > -math.inf)
+    if valid is not True and np.count_nonzero(valid) != np.size(valid):
         index = int(np.argmin(valid))
         low, high = (np.broadcast_to(limit, np.shape(valid)).flat[index] for limit in (low, high))
         raise ValueError(f"'{name}' allows no value at index {index}: lower {low}, upper {high}")
@@ -223,8 +236,10 @@ def _checked_limits(
 
 
 def _flat_limit(limit: ArrayLike, shape: tuple[int, ...], name: str) -> Any:
-    if isinstance(limit, float | int):
+    if isinstance(limit, _NUMBERS):
         return float(limit)
+    if type(limit) is np.ndarray and limit.dtype is FLOAT and shape and limit.shape == shape:
+        return limit.ravel()
     if np.iscomplexobj(limit):
         raise TypeError(f"a limit of '{name}' must be real numbers: it is complex")
     values = np.asarray(limit, dtype=np.float64)

@@ -25,6 +25,7 @@ class _SerialNumbers:
 
 
 SERIAL_NUMBERS = _SerialNumbers()
+_INTEGERS = int, np.integer
 
 
 class Variables:
@@ -33,7 +34,7 @@ class Variables:
     A second index picks components of vector variables, as in `poses[:, 2]`.
     """
 
-    __slots__ = ("_key", "_owner", "_shape", "_single", "_starts", "name")
+    __slots__ = ("_count", "_key", "_owner", "_shape", "_single", "_starts", "name")
 
     def __init__(
         self,
@@ -48,6 +49,7 @@ class Variables:
         # Where each variable begins in the graph's flat vector. A range costs nothing to slice
         # and to hash, which keeps building a graph cheap.
         self._starts = starts
+        self._count = len(starts)
         self._key: Hashable = starts if isinstance(starts, range) else starts.tobytes()
         self._shape = shape
         self._single = single
@@ -55,7 +57,7 @@ class Variables:
     @property
     def shape(self) -> tuple[int, ...]:
         """The shape of these variables' values."""
-        return self._shape if self._single else (len(self._starts), *self._shape)
+        return self._shape if self._single else (self._count, *self._shape)
 
     def __len__(self) -> int:
         if not self.shape:
@@ -72,7 +74,7 @@ class Variables:
                 raise IndexError(f"'{self.name}' takes a variable index and a component index")
             return self[index[0]]._components(index[1])
         try:
-            if isinstance(index, int | np.integer):
+            if isinstance(index, _INTEGERS):
                 start = int(self._starts[index])
                 return Variables(self._owner, self.name, range(start, start + 1), self._shape, True)
             chosen = np.asarray(index) if np.size(index) else np.empty(0, dtype=np.intp)

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, finite_numbers
+from ..arrays import Floats, finite_numbers, joined
 from ..graphs.edges import Role
 from ..result import Result
 from ..systems.problem import Linearisation, Problem
@@ -22,7 +22,7 @@ def first_point(
     problem: Problem, warm_start: Result | None, multipliers: Multipliers | None
 ) -> Linearisation:
     structure = problem.structure
-    point = np.concatenate((*problem.graph._initial, np.zeros(structure.constraint_count)))
+    point = joined([*problem.graph._initial, bytes(8 * structure.constraint_count)])
     if warm_start is not None:
         _copy_result(problem, warm_start, point)
     if multipliers is None:

@@ -19,13 +19,13 @@ _MILESTONES = ((1e-7, 1e-5), (1e-12, 1e-8), (1e-18, 1e-10))
 
 
 def central_path(
-    system: System, gradient: Floats, check_time: Callable[[], None]
+    system: System, gradient: Floats, scale: Floats, check_time: Callable[[], None]
 ) -> Iterator[tuple[Floats, Mask, bool]]:
     """Ever closer solutions, each with its active set and whether it is accurate enough to use.
 
     It ends with no accurate one if the constraints cannot be met.
     """
-    pattern, scale = system.pattern, system.natural_scale()
+    pattern = system.pattern
     first, count = pattern.first_inequality, pattern.inequality_count
     scaled, data = system.scaled(scale), gradient * scale * pattern.free
     size = max(np.abs(data[:first]).max(initial=0.0), data[first:].max()) or 1.0

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from ..systems.problem import Form, Linearisation, Problem
-from .full_steps import Ending, take_full_steps
+from .full_steps import take_full_steps
 from .progress import Progress
 from .safeguards.approach import approach, descend, has_time_for_barrier
 from .second_order import PlateauError, lower_neighbour, raise_if_undetermined
-from .step import Step
+from .stepping.loop import CONVERGED, SLOW
 
 _MAX_ESCAPES = 5  # from saddle points; each costs a whole descent
 _QUICK_ITERATIONS = 5  # Gauss-Newton needs no more near a well-determined minimum
@@ -29,10 +29,10 @@ def minimise(
     """The minimum, or `SolveEndedError`."""
     if damped:
         return confirm_minimum(progress, problem, descend(progress, problem, initial, damped))
-    ending, at, step = take_full_steps(progress, problem, initial)
-    if ending is Ending.CONVERGED and step is not None:
+    ending, at, is_regular = take_full_steps(progress, problem, initial)
+    if ending == CONVERGED:
         is_quick = len(progress.history) <= _QUICK_ITERATIONS
-        if may_skip_second_order_check(problem, initial, at, step, check_minimum, is_quick):
+        if may_skip_second_order_check(problem, initial, at, is_regular, check_minimum, is_quick):
             return at
         try:
             return confirm_minimum(progress, problem, at)
@@ -40,12 +40,12 @@ def minimise(
             at = approach(progress, problem, initial, _WIDE_GAP)
     elif problem.form is Form.PENALISED:
         at = _stiffen_gradually(progress, problem, initial)
-    elif ending is Ending.SLOW or not (problem.has_only_bounds or has_time_for_barrier(progress)):
+    elif ending == SLOW or not (problem.has_only_bounds or has_time_for_barrier(progress)):
         at = approach(progress, problem, at, _NARROW_GAP)
     else:
         # The best of steps that went astray can lie in another valley, or on a plateau.
         is_large_fit = problem.has_only_bounds and not problem.is_small_fit
-        keeps_best = is_large_fit and step is not None and not step.singular
+        keeps_best = is_large_fit and is_regular
         at = approach(progress, problem, at if keeps_best else initial, _WIDE_GAP)
     return confirm_minimum(progress, problem, at)
 
@@ -69,7 +69,7 @@ def may_skip_second_order_check(
     problem: Problem,
     initial: Linearisation,
     at: Linearisation,
-    step: Step,
+    is_regular: bool,
     check_minimum: bool | None,
     is_quick: bool,
 ) -> bool:
@@ -79,7 +79,7 @@ def may_skip_second_order_check(
     shows as a variable that never moved.
     """
     structure = problem.structure
-    if step.singular or not (structure.is_banded or structure.is_bordered):
+    if not (is_regular and (structure.is_banded or structure.is_bordered)):
         return False
     if check_minimum is not None:
         return not check_minimum

@@ -80,7 +80,7 @@ def augmented_lagrangian(
             at = progress.problem.linearise(point[:size])
             is_quick = len(progress.history) <= _QUICK_ITERATIONS
             if may_skip_second_order_check(
-                problem, initial, at, last_step, check_minimum, is_quick
+                problem, initial, at, not last_step.singular, check_minimum, is_quick
             ):
                 return at
             return confirm_minimum(progress, progress.problem, at)

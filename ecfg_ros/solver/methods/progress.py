@@ -16,16 +16,8 @@ from .merit import EXACT_PENALTY, Merit
 from .step import Step
 
 DEFAULT_STEP_TOLERANCE = 1e-3  # loose, since the test on the step's energy comes on top
-_NEGLIGIBLE_BESIDE_COST = 1e-12  # for a step's energy
-_NEGLIGIBLE_IF_SINGULAR = 1e-10  # a regularised solve is not accurate enough for less
 _VANISHING_COST = 1e-22  # of the first one; it proves nothing, but makes zero worth a try
-_SETTLING_VIOLATION = 1e-4  # of the one before; Newton's steps do far better near a solution
-_STAGNANT_VIOLATION = 0.9  # of the one before; a regularised solve can do no better
-_SETTLED_STEP_SQUARED = 1e-18  # of the variables' squared norm; it spares most solves the next test
-_SETTLED_VIOLATION = 1e-7  # of the constraint's terms
-_VANISHED_SIZE = 1e-8  # of the largest first value; the size of a point that has gone to zero
-_STEP_AT_ROUNDING_SQUARED = 1e-20  # of the variables' squared norm; a solve keeps about ten digits
-_ROUNDING_IN_VARIABLES = 1e-14  # relative; some tens of roundings add up in a residual
+ROUNDING_IN_VARIABLES = 1e-14  # relative; some tens of roundings add up in a residual
 _TOLERANCE_PER_CONFLICT = 0.01  # far enough below a conflict that it cannot pass for feasible
 _MAX_CANDIDATES = 8  # each holds a whole linearisation, but choosing among them takes time
 
@@ -77,7 +69,7 @@ class Progress:
     ) -> None:
         if problem is not self.problem:
             at = self._without_penalties(problem, at)
-        self.history.append(Iteration(at.cost, at.violation, step_norm, length))
+        self.history.append(tuple.__new__(Iteration, (at.cost, at.violation, step_norm, length)))
         if at.cost == at.cost:
             self.candidates.append(at)
             if len(self.candidates) > _MAX_CANDIDATES:
@@ -89,51 +81,11 @@ class Progress:
         best = best_of(self.problem, [*self.candidates[:-1], latest])
         return self.problem.linearise(best.point[: self.problem.structure.size])
 
-    def is_small(self, step: Step, norm: float, at: Linearisation, problem: Problem) -> bool:
-        """The paper's test on the norm. By default, also one that holds in any units."""
-        if norm <= self.step_tolerance and self.limits.step_tolerance is not None:
-            return True
-        variables = at.point[: step.system.pattern.variable_count]
-        # Rounding keeps the norm from vanishing if values are huge, or a direction is free.
-        if not (
-            norm <= self.step_tolerance
-            or step.singular
-            or norm**2 <= _STEP_AT_ROUNDING_SQUARED * variables.dot(variables)
-        ):
-            return False
-        energy = step.energy()
-        negligible = _NEGLIGIBLE_IF_SINGULAR if step.singular else _NEGLIGIBLE_BESIDE_COST
-        return energy <= negligible * at.cost or energy <= _noise(step, at)
+    def vanishing_cost(self, problem: Problem, at: Linearisation) -> float:
+        return _VANISHING_COST * self.first_costs.setdefault(problem.form, at.cost)
 
     def may_be_vanishing(self, norm: float, at: Linearisation, problem: Problem) -> bool:
-        return (
-            at.cost < _VANISHING_COST * self.first_costs[problem.form]
-            and norm <= self.step_tolerance
-        )
-
-    def has_settled(
-        self, problem: Problem, before: Linearisation, step: Step, at: Linearisation
-    ) -> bool:
-        """Whether the constraints hold, and not just because their units are tiny."""
-        if not self.is_feasible(problem, at, hard_only=True):
-            return False
-        if at.violation <= _SETTLING_VIOLATION * before.violation or self.limits.step_tolerance:
-            return True
-        if step.singular and at.violation > _STAGNANT_VIOLATION * before.violation:
-            return True
-        structure = problem.structure
-        count, first = structure.variable_count, structure.first_hard
-        variables = at.point[:count]
-        if step.norm() ** 2 <= _SETTLED_STEP_SQUARED * variables.dot(variables):
-            return True
-        sizes = np.zeros(structure.size)
-        sizes[:count] = np.abs(variables)
-        # Variables that belong at zero never look settled beside themselves.
-        first_size = np.abs(self.first_values).max(initial=0.0)
-        sizes[:count] += _SETTLED_VIOLATION * sizes.max(initial=_VANISHED_SIZE * first_size)
-        terms = System(problem.kernels, structure, at.entries).term_sizes(sizes)[first:]
-        violations = at.violations[first - count :]
-        return not ((violations > _SETTLED_VIOLATION * terms) & (terms > 0)).any()
+        return at.cost < self.vanishing_cost(problem, at) and norm <= self.step_tolerance
 
     def tighten_tolerance_on_conflict(self, step: Step) -> None:
         """Constraints in tiny units can contradict each other well inside the tolerance."""
@@ -172,21 +124,11 @@ class Progress:
         return at._replace(cost=max(at.cost - float(penalties.dot(shifted * shifted)), 0.0))
 
 
-def _noise(step: Step, at: Linearisation) -> float:
-    """The energy of a step that only mends the rounding in the errors and the constraints."""
-    first, size = step.system.pattern.first_hard, step.system.pattern.size
-    variables = np.abs(at.point[:size])
-    variables[step.system.pattern.variable_count :] = 0.0
-    terms = _ROUNDING_IN_VARIABLES * step.system.term_sizes(variables)
-    in_constraints = 0.0 if step.singular else np.abs(step.solution[first:]).dot(terms[first:])
-    return float(_ROUNDING_IN_VARIABLES * variables.dot(terms) + in_constraints)
-
-
 def rounding_in_cost(system: System, at: Linearisation) -> float:
     """How far rounding the variables can move the weighted errors, √(eᵀΩe)."""
     variables = np.abs(at.point[: system.pattern.size])
     variables[system.pattern.variable_count :] = 0.0
-    return _ROUNDING_IN_VARIABLES * math.sqrt(variables.dot(system.term_sizes(variables)))
+    return ROUNDING_IN_VARIABLES * math.sqrt(variables.dot(system.term_sizes(variables)))
 
 
 def best_of(problem: Problem, candidates: list[Linearisation]) -> Linearisation:

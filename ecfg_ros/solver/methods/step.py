@@ -16,12 +16,10 @@ from ..arrays import Floats, Mask
 from ..systems.linear import System
 from ..systems.numpy_kernels import ROUNDING
 from .interior_point import central_path
+from .stepping import loop
 
 _MAX_REVISIONS = 40  # by then the interior point would have been cheaper
-_MAX_IDLE_REVISIONS = 5  # in a row that change no fewer inequalities than an earlier one: a cycle
 _REVISIONS_OF_A_GUESS = 2  # if the interior point's set needs more, following the path is cheaper
-# A set is spared the test for faint changes at first, and for longer while it is settling steadily.
-_QUICK_REVISIONS, _PLAIN_REVISIONS = 4, 10
 _FAINT = 1e-9  # of the hardest push, in natural units; its square is lost in the cost's rounding
 _FAINT_VIOLATION = 1e-10  # and well inside the constraints' tolerance
 _REGULARISED_ACCURACY = 1e-7  # relative; a regularised solve misses this much without any conflict
@@ -56,23 +54,81 @@ class Step(NamedTuple):
         return moved
 
 
+class Search:
+    """The search for one step, as `loop.find_step` drives it."""
+
+    step: Step
+    revised: Mask
+    is_singular = False
+    scale: Floats | None = None
+
+    def __init__(
+        self,
+        system: System,
+        point: Floats,
+        gradient: Floats,
+        active: Mask,
+        check_time: Callable[[], None],
+    ) -> None:
+        self.system, self.point, self.gradient, self.active = system, point, gradient, active
+        self.inequality_count, self.max_revisions = system.pattern.inequality_count, _MAX_REVISIONS
+        self._check_time = check_time
+
+    def solve(self) -> None:
+        system, gradient, active = self.system, self.gradient, self.active
+        factorisation, singular = system.factorise_safely(active, self._natural_scale)
+        solution, self.is_singular = factorisation.solve(gradient), singular
+        self.step = tuple.__new__(Step, (system, gradient, solution, active, singular, None))
+
+    def revise(self) -> int:
+        kernels, pattern, entries, _ = self.system
+        self.revised, changes = kernels.revise_active_set(
+            pattern, entries, self.point, self.gradient, self.step.solution, self.active
+        )
+        return changes
+
+    def adopt_revision(self) -> None:
+        self.active = self.revised
+        self._check_time()
+
+    def count_changes_that_matter(self) -> int:
+        changes = _count_changes_that_matter(self.step, self.revised, self._natural_scale())
+        if not changes:
+            pushes = self.step.solution[self.system.pattern.first_inequality :]
+            np.maximum(pushes, 0.0, out=pushes)
+        return changes
+
+    def relax(self) -> bool:
+        """False if inequalities are among the constraints that conflict."""
+        self.step = _relaxed(self.step, self.point)
+        unmet = self.step.unmet
+        return unmet is None or not unmet[self.system.pattern.first_inequality :].any()
+
+    def follow_central_path(self) -> bool:
+        path = central_path(self.system, self.gradient, self._natural_scale(), self._check_time)
+        for solution, guess, is_final in path:
+            # The path only approaches the solution; its active set usually gives it exactly.
+            self.active = guess
+            if loop.settle_active_set(self, _REVISIONS_OF_A_GUESS):
+                return True
+            if is_final:
+                self.step = Step(self.system, self.gradient, solution, guess, True)
+                self.active, self.is_singular = guess, True
+                return True
+        return False
+
+    def _natural_scale(self) -> Floats:
+        if self.scale is None:
+            self.scale = self.system.natural_scale()
+        return self.scale
+
+
 def find_step(
     system: System, point: Floats, gradient: Floats, active: Mask, check_time: Callable[[], None]
 ) -> Step | None:
     """None if no step satisfies the linearised inequalities."""
-    if not system.pattern.inequality_count:
-        return _relaxed(_solve(system, gradient, active), point)
-    step = settle_active_set(system, point, gradient, active, _MAX_REVISIONS, check_time)
-    if step is not None:
-        return step
-    for solution, guess, is_final in central_path(system, gradient, check_time):
-        # The path only approaches the solution; its active set usually gives it exactly.
-        step = settle_active_set(system, point, gradient, guess, _REVISIONS_OF_A_GUESS, check_time)
-        if step is not None:
-            return step
-        if is_final:
-            return Step(system, gradient, solution, guess, True)
-    return None
+    search = Search(system, point, gradient, active, check_time)
+    return search.step if loop.find_step(search) else None
 
 
 def settle_active_set(
@@ -83,32 +139,9 @@ def settle_active_set(
     max_revisions: int,
     check_time: Callable[[], None],
 ) -> Step | None:
-    """None unless the set stops changing, which proves that the step is the minimum."""
-    pattern = system.pattern
-    fewest, idle_revisions = pattern.inequality_count + 1, 0
-    scale = None
-    for revision in range(max_revisions):
-        step = _solve(system, gradient, active)
-        active, changes = system.kernels.revise_active_set(
-            pattern, system.entries, point, gradient, step.solution, active
-        )
-        is_late = revision >= min(_PLAIN_REVISIONS, max_revisions - 1)
-        is_ringing = revision >= _QUICK_REVISIONS and (idle_revisions or changes >= fewest)
-        if changes and (is_late or is_ringing or scale is not None):
-            scale = system.natural_scale() if scale is None else scale
-            changes = _count_changes_that_matter(step, active, scale)
-            if not changes:
-                pushes = step.solution[pattern.first_inequality :]
-                np.maximum(pushes, 0.0, out=pushes)
-        if not changes:
-            step = _relaxed(step, point)
-            conflict = step.unmet is not None and step.unmet[pattern.first_inequality :].any()
-            return None if conflict else step
-        fewest, idle_revisions = (changes, 0) if changes < fewest else (fewest, idle_revisions + 1)
-        if idle_revisions == _MAX_IDLE_REVISIONS:
-            break
-        check_time()
-    return None
+    """None unless the set stops changing."""
+    search = Search(system, point, gradient, active, check_time)
+    return search.step if loop.settle_active_set(search, max_revisions) else None
 
 
 def _count_changes_that_matter(step: Step, revised: Mask, scale: Floats) -> int:
@@ -123,18 +156,11 @@ def _count_changes_that_matter(step: Step, revised: Mask, scale: Floats) -> int:
     return int(np.count_nonzero(matters & (revised != step.active)))
 
 
-def _solve(system: System, gradient: Floats, active: Mask) -> Step:
-    factorisation, singular = system.factorise_safely(active)
-    return Step(system, gradient, factorisation.solve(gradient), active, singular)
-
-
 def _relaxed(step: Step, point: Floats) -> Step:
     """Where linearised constraints conflict, ask only for what can be met.
 
     The regularised system finds that compromise, but with huge multipliers.
     """
-    if not step.singular:
-        return step
     system, pattern = step.system, step.system.pattern
     in_force = pattern.free.copy()
     in_force[: pattern.variable_count] = False
@@ -145,7 +171,7 @@ def _relaxed(step: Step, point: Floats) -> Step:
     if not np.count_nonzero(unmet):
         return step
     gradient = step.gradient - unmet
-    solution = _solve(system, gradient, step.active).solution
+    solution = system.factorise_safely(step.active)[0].solve(gradient)
     np.maximum(solution[pattern.first_inequality :], 0.0, out=solution[pattern.first_inequality :])
     unmet[np.abs(unmet) <= noise] = 0.0
     return Step(system, gradient, solution, step.active, True, unmet if unmet.any() else None)

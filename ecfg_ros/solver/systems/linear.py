@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from .numpy_kernels import Factorisation, NumpyKernels, pivot_ratio
 from .pattern import Pattern
 
 # Below this pivot ratio the matrix is either singular or in bad units; scaling tells which.
-_SUSPECT_PIVOT_RATIO = 1e-10
+SUSPECT_PIVOT_RATIO = 1e-10
 _SINGULAR_PIVOT_RATIO = 1e-13  # in natural units; such a pivot is mostly rounding
 REGULARISATION = 1e-12  # just above that, so that it changes the solution as little as it can
 _REFINEMENTS = 2  # they take out the error that the regularisation puts in
@@ -57,9 +58,8 @@ class System(NamedTuple):
         """LU with pivoting, since the matrix is indefinite and has a zero block."""
         pattern = self.pattern
         if pattern.is_banded:
-            space = pattern.range_space
-            if space is not None and self.diagonal is None and not np.count_nonzero(active):
-                found = self.kernels.factorise_range_space(space, self.entries, pattern.size)
+            if pattern.range_space is not None and self.diagonal is None:
+                found = self.kernels.factorise_range_space(pattern, self.entries, active)
                 if found is not None:
                     return found
             return self.kernels.factorise_band(pattern, self.entries, active, self.diagonal)
@@ -119,12 +119,14 @@ class System(NamedTuple):
 
         return Factorisation(solve, pivot_ratio(lu.U.diagonal()))
 
-    def factorise_safely(self, active: Mask) -> tuple[Factorisation, bool]:
+    def factorise_safely(
+        self, active: Mask, find_scale: Callable[[], Floats] | None = None
+    ) -> tuple[Factorisation, bool]:
         """A usable factorisation of any system, and whether the system may be singular."""
         plain = self.factorise(active)
-        if plain.pivot_ratio > _SUSPECT_PIVOT_RATIO:
+        if plain.pivot_ratio > SUSPECT_PIVOT_RATIO:
             return plain, False
-        scale = self.natural_scale()
+        scale = (find_scale or self.natural_scale)()
         scaled = self.scaled(scale)
         inner = scaled.factorise(active)
         if (
@@ -142,7 +144,7 @@ class System(NamedTuple):
                 solution += inner.solve(target + scaled.times(solution))
             return solution * scale
 
-        return Factorisation(solve, ratio), not ratio > _SUSPECT_PIVOT_RATIO
+        return Factorisation(solve, ratio), not ratio > SUSPECT_PIVOT_RATIO
 
     def own_curvatures(self) -> Floats:
         """The sizes of the costs' entries on the diagonal."""

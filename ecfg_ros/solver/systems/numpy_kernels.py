@@ -10,12 +10,24 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..arrays import Floats, Mask
-from ..autodiff.codegen import Kernel, Program
+from ..autodiff.codegen import Kernel
+from ..graphs.graph import Batch
+from .binding import Binding
 from .pattern import Pattern
-from .range_space import LEAST_BALANCE, RangeSpace
-from .structure import Structure, Wiring
+from .range_space import LEAST_BALANCE
 
 ROUNDING = 1e-13
+
+
+class Linearisation(NamedTuple):
+    """The problem at one point. The system is that of ½·cost + γᵀh."""
+
+    point: Floats
+    entries: Floats  # of the matrix [[JᵀΩJ, ∇hᵀ], [∇h, 0]]
+    gradient: Floats  # [JᵀΩe + ∇hᵀγ, h]
+    violations: Floats
+    violation: float
+    cost: float  # NaN if any value or derivative is not finite
 
 
 class Factorisation(NamedTuple):
@@ -44,16 +56,30 @@ def _factorise_definite(band: Any) -> tuple[Callable[[Floats], Any], float]:
     return lambda target: lapack.dpbtrs(root, target, lower=True)[0], ratio
 
 
-class NumpyKernels:
-    def bind(
-        self, program: Program, wiring: Wiring, data: list[Any], constant_outputs: Floats
-    ) -> tuple[Kernel, Any]:
-        """A batch's kernel, and its arguments after the point and the output buffer."""
-        places = wiring.sources, wiring.targets
-        return program.prepare(constant_outputs, *places, program.constants, *data), ()
+def bind_batch(binding: Binding, index: int, batch: Batch, constant_outputs: Floats) -> Kernel:
+    program, wiring = binding.edges[index].program, binding.structure.wirings[index]
+    places = wiring.sources, wiring.targets
+    return program.prepare(constant_outputs, *places, program.constants, *batch.data)
 
-    def assemble(self, structure: Structure, out: Floats) -> tuple[Floats, Floats, float, float]:
-        """The gradient, the violations, the largest, and the cost (NaN if any output is bad)."""
+
+class Evaluator:
+    """Evaluates one graph's factors, and assembles what they give."""
+
+    is_compiled = False
+
+    def __init__(self, binding: Binding, batches: list[Batch]) -> None:
+        self._structure = binding.structure
+        self._constant_outputs = out = np.empty(binding.structure.output_size)
+        self._calls = [bind_batch(binding, i, batch, out) for i, batch in enumerate(batches)]
+
+    def outputs(self, point: Floats) -> Floats:
+        out = self._constant_outputs.copy()
+        for kernel in self._calls:
+            kernel(point, out)
+        return out
+
+    def linearise(self, point: Floats) -> Linearisation:
+        structure, out = self._structure, self.outputs(point)
         out[structure.unused] = 0.0
         parts = out[structure.entry_count : structure.first_cost]
         gradient: Any = np.bincount(structure.gradient_rows, parts, structure.size)
@@ -64,7 +90,13 @@ class NumpyKernels:
         largest = float(violations[violations.argmax()]) if len(violations) else 0.0
         finite = math.isfinite(out.dot(out)) or np.isfinite(out).all()  # the first is quicker
         cost = float(np.add.reduce(out[structure.first_cost :])) if finite else np.nan
-        return gradient, violations, largest, cost
+        entries = out[: structure.entry_count]
+        return tuple.__new__(Linearisation, (point, entries, gradient, violations, largest, cost))
+
+
+class NumpyKernels:
+    def bind(self, binding: Binding, batches: list[Batch]) -> Evaluator:
+        return Evaluator(binding, batches)
 
     def multiply(
         self, pattern: Pattern, entries: Floats, diagonal: Floats | None, vector: Floats
@@ -96,9 +128,12 @@ class NumpyKernels:
         return Factorisation(solve, pivot_ratio(lu[2 * bandwidth]))
 
     def factorise_range_space(
-        self, space: RangeSpace, entries: Floats, size: int
+        self, pattern: Pattern, entries: Floats, active: Mask
     ) -> Factorisation | None:
         """None unless the system is regular and well balanced."""
+        space, size = pattern.range_space, pattern.size
+        if space is None or (pattern.inequality_count and np.count_nonzero(active)):
+            return None
         rows, columns, multipliers = space.slope_rows, space.slope_columns, space.multipliers
         count, height = len(multipliers), space.bandwidth + 1
         inverse = 0.5 / np.bincount(space.diagonal_places, entries[space.diagonal_entries], size)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -47,6 +47,8 @@ class Pattern:
         used = free[rows] & free[columns]
         self.border = _crowded_unknowns(rows[used], columns[used], self.size, self.variable_count)
         self.core: Pattern | None = None
+        self.bandwidth = 0
+        self.plan: Any = None  # for the compiled kernels to keep their copy in
         if len(self.border):
             without_border = free.copy()
             without_border[self.border] = False
@@ -54,9 +56,9 @@ class Pattern:
             self.order: Indices = np.append(self.core.order, self.border)
             self.is_banded = False
         else:
-            order, bandwidth = narrow_band_order(self.size, rows[used], columns[used])
+            order, self.bandwidth = narrow_band_order(self.size, rows[used], columns[used])
             self.order = order[free[order]]
-            self.is_banded = bandwidth <= _MAX_BANDWIDTH
+            self.is_banded = self.bandwidth <= _MAX_BANDWIDTH
         self.is_bordered: bool = self.core is not None and self.core.is_banded
         self._extended: tuple[object, Pattern] | None = None
 

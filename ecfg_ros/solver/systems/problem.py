@@ -3,31 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from enum import Enum
-from typing import NamedTuple
-
-import numpy as np
 
 from ..arrays import Floats, Mask
-from ..graphs.edges import Role, edge_of
+from ..graphs.edges import Role
 from ..graphs.graph import Batch, Graph
+from .binding import binding_of
+from .numpy_kernels import Linearisation as Linearisation
 from .numpy_kernels import NumpyKernels
-from .structure import Wiring, structure_of
+from .structure import Wiring
 
 # In a model with so few parameters, a step that raises the cost has left the start's valley. In a
 # large graph it has usually put a few variables wrong, and the next step mends them.
 _MAX_FIT_VARIABLES = 64
-
-
-class Linearisation(NamedTuple):
-    """The problem at one point. The system is that of ½·cost + γᵀh."""
-
-    point: Floats
-    entries: Floats  # of the matrix [[JᵀΩJ, ∇hᵀ], [∇h, 0]]
-    gradient: Floats  # [JᵀΩe + ∇hᵀγ, h]
-    violations: Floats
-    violation: float
-    cost: float  # NaN if any value or derivative is not finite
 
 
 class Form(str, Enum):
@@ -37,41 +26,34 @@ class Form(str, Enum):
     FEASIBILITY = "the only costs are the violations"
 
 
+_CONSTRAINED = Form.CONSTRAINED  # an enum's members are slow to look up
+
+
 class Problem:
     def __init__(self, graph: Graph, kernels: NumpyKernels, form: Form = Form.CONSTRAINED) -> None:
         self.graph = graph
         self.kernels = kernels
         self.form = form
         costs, equalities, inequalities, bounds = graph._batches
-        if form is not Form.CONSTRAINED:
+        if form is not _CONSTRAINED:
             equalities = _penalised(equalities)
-        if form is Form.FEASIBILITY:
-            costs, inequalities = [], _penalised(inequalities)
-        self.batches = costs + equalities + inequalities + bounds
-        self.edges = [edge_of(batch.term._record, batch.kind) for batch in self.batches]
-        self.structure = structure_of(graph, self.batches, self.edges)
-        parts = zip(self.batches, self.edges, self.structure.wirings, strict=True)
-        self._constant_outputs = out = np.empty(self.structure.output_size)
-        self._calls = [kernels.bind(edge.program, wiring, b.data, out) for b, edge, wiring in parts]
-
-    @property
-    def has_only_bounds(self) -> bool:
-        return self.form is Form.CONSTRAINED and not any(self.graph._batches[1:3])
+            if form is Form.FEASIBILITY:
+                costs, inequalities = [], _penalised(inequalities)
+        self.has_only_bounds = form is _CONSTRAINED and not (equalities or inequalities)
+        self.batches = batches = [*costs, *equalities, *inequalities, *bounds]
+        binding = binding_of(graph, batches)
+        self.edges, self.structure = binding.edges, binding.structure
+        self.evaluator = kernels.bind(binding, batches)
 
     @property
     def is_small_fit(self) -> bool:
         return self.structure.free_variable_count <= _MAX_FIT_VARIABLES and self.has_only_bounds
 
     def outputs(self, point: Floats) -> Floats:
-        out = self._constant_outputs.copy()
-        for kernel, arguments in self._calls:
-            kernel(point, out, *arguments)
-        return out
+        return self.evaluator.outputs(point)
 
     def linearise(self, point: Floats) -> Linearisation:
-        out = self.outputs(point)
-        assembled = self.kernels.assemble(self.structure, out)
-        return Linearisation(point, out[: self.structure.entry_count], *assembled)
+        return self.evaluator.linearise(point)
 
     def constraints(self) -> Iterator[tuple[Batch, Wiring]]:
         for batch, wiring in zip(self.batches, self.structure.wirings, strict=True):
@@ -86,4 +68,4 @@ class Problem:
 
 
 def _penalised(batches: list[Batch]) -> list[Batch]:
-    return [batch._replace(kind=batch.kind._replace(penalised=True)) for batch in batches]
+    return [replace(batch, kind=batch.kind._replace(penalised=True)) for batch in batches]

@@ -34,6 +34,7 @@ class RangeSpace(NamedTuple):
     fixed: Indices
     first_multiplier: int
     bandwidth: int
+    has_only_bounds: bool  # each inequality is on one variable, which it pins while it is active
 
 
 def analyse_range_space(
@@ -74,4 +75,5 @@ def analyse_range_space(
         fixed,
         equalities.start,
         bandwidth,
+        bool((np.bincount(rows[end:], minlength=len(free))[equalities.stop :] == 1).all()),
     )

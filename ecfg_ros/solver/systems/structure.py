@@ -1,10 +1,8 @@
-"""Where every number of a graph goes. Analysed once per structure, and cached."""
+"""Where every number of a graph goes. It is analysed once per structure."""
 
 from __future__ import annotations
 
-import threading
-from collections import OrderedDict
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +11,6 @@ from ..arrays import Indices
 from ..graphs.edges import Edge, Role
 from ..graphs.graph import Batch, Graph
 from .pattern import Pattern, Split
-
-_CACHE_STRUCTURES = 16
-_CACHE_ENTRIES = 2_000_000
 
 
 class Wiring(NamedTuple):
@@ -68,6 +63,7 @@ class Structure(Pattern):
         # max(h, mirror·h) is a constraint's violation.
         self.mirror = np.zeros(self.constraint_count)
         self.mirror[:equality_count] = -1.0
+        self.last_use = 0  # the cache drops the structure with the lowest
 
     def _wire(self, batches: Sequence[Batch], edges: Sequence[Edge]) -> None:
         self.rows = np.empty(self.entry_count, dtype=np.intp)
@@ -110,30 +106,3 @@ def _as_view(indices: Indices) -> slice | Indices:
     if step > 0 and (np.diff(indices) == step).all():
         return slice(int(indices[0]), int(indices[-1]) + 1, step)
     return indices
-
-
-_cache: OrderedDict[Hashable, Structure] = OrderedDict()
-_cache_lock = threading.Lock()
-
-
-def structure_of(graph: Graph, batches: Sequence[Batch], edges: Sequence[Edge]) -> Structure:
-    parts: list[Hashable] = [graph._size]
-    for fixed in graph._fixed:
-        parts += fixed._key, fixed._shape
-    for batch, edge in zip(batches, edges, strict=True):
-        parts += edge.pattern, batch.term._count
-        for variables in batch.term._variables:
-            parts.append(variables._key)
-    key = tuple(parts)
-    with _cache_lock:
-        structure = _cache.get(key)
-        if structure is not None:
-            _cache.move_to_end(key)
-            return structure
-        structure = _cache[key] = Structure(graph, batches, edges)
-        while len(_cache) > 1 and (
-            len(_cache) > _CACHE_STRUCTURES
-            or sum(each.entry_count for each in _cache.values()) > _CACHE_ENTRIES
-        ):
-            _cache.popitem(last=False)
-        return structure

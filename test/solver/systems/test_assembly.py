@@ -128,7 +128,7 @@ def assert_range_space_equals_lu(problem):
     kernels = problem.kernels
     structure, at = problem.structure, first_point(problem, None, 3.0)
     with np.errstate(divide="ignore"):
-        short = kernels.factorise_range_space(structure.range_space, at.entries, structure.size)
+        short = kernels.factorise_range_space(structure, at.entries, structure.no_inequalities)
     lu = kernels.factorise_band(structure, at.entries, structure.no_inequalities, None)
     np.testing.assert_allclose(short.solve(at.gradient), lu.solve(at.gradient), atol=1e-10)
 

@@ -19,6 +19,7 @@ from ..curvature import Curvature, downward_direction
 from ..merit import EXACT_PENALTY, Merit
 from ..progress import Progress, rounding_in_cost
 from ..step import Step, find_step, settle_active_set
+from ..stepping.run import has_settled, is_small
 from ..vanishing import vanished
 
 # Falls of the merit.
@@ -120,7 +121,7 @@ class Descent:
         raise StuckError(at, self._not_finite)
 
     def _is_small(self, step: Step, at: Linearisation) -> bool:
-        return self._progress.is_small(step, step.norm(), at, self._problem)
+        return is_small(self._progress, self._problem, at, step)
 
     def _vanished(self, at: Linearisation, step: Step) -> Linearisation | None:
         progress, problem = self._progress, self._problem
@@ -140,7 +141,7 @@ class Descent:
         if step.unmet is not None and not self._progress.is_feasible(self._problem, trial, True):
             raise StuckError(at, None)
         self._progress.add_iteration(self._problem, trial, step.norm(), float(trial is not at))
-        if self._progress.has_settled(self._problem, at, step, trial):
+        if has_settled(self._progress, self._problem, at, step, trial):
             return trial, step
         self._futile_steps += trial.violation > _FUTILE_VIOLATION_RATIO * at.violation
         return trial, None

@@ -15,6 +15,7 @@ from ...systems.linear import System
 from ...systems.problem import Linearisation, Problem
 from ..progress import Progress
 from ..step import Step, find_step
+from ..stepping.run import is_small
 
 _FIRST_DAMPING = 1e-3  # in natural units; Marquardt's usual choice
 _LEAST_DAMPING = 1e-16  # less is lost in rounding
@@ -62,7 +63,7 @@ class _Fit:
     def _is_near_end(self, at: Linearisation, step: Step) -> bool:
         return (
             step.energy() <= _NEAR_END * at.cost
-            or self._progress.is_small(step, step.norm(), at, self._problem)
+            or is_small(self._progress, self._problem, at, step)
             or self._progress.may_be_vanishing(step.norm(), at, self._problem)
         )
 

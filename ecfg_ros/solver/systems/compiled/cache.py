@@ -8,6 +8,8 @@ from __future__ import annotations
 
 import contextlib
 import hashlib
+import inspect
+import math
 import os
 import platform
 import shutil
@@ -15,7 +17,8 @@ import sys
 import tempfile
 import threading
 import types
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -23,25 +26,61 @@ import llvmlite.binding
 import numba
 import numpy as np
 
+from . import native
+
 _CHECKSUM = "checksum"
 _lock = threading.Lock()
 _loaded: dict[str, Any] = {}
 
 
-def compile_functions(source: str, signatures: Mapping[str, str]) -> Any:
-    """A module in which the named functions are compiled, each for its signature alone."""
+def source_of(*modules: types.ModuleType) -> str:
+    """The modules' functions as one text, with every number that they define or import.
+
+    So the text holds all that the machine code depends on. Besides each other, the functions can
+    use only `math`, `np`, `native` and the structs of their signatures.
+    """
+    lines = ["from __future__ import annotations"]
+    for module in modules:
+        for name, value in vars(module).items():
+            if type(value) in (int, float):
+                lines.append(f"{name} = {value!r}")
+            elif inspect.isfunction(value) and value.__module__ == module.__name__:
+                lines.append(inspect.getsource(value))
+    return "\n".join(lines)
+
+
+def compile_functions(
+    source: str, signatures: Mapping[str, Any], structs: Sequence[native.Struct] = ()
+) -> Any:
+    """A module in which the named functions are compiled, each for its signature alone.
+
+    A signature in text makes a function for Python to call, and one of Numba's types a C function.
+    The source knows each struct by its label in capitals.
+    """
     versions = numba.__version__, np.__version__, sys.version, platform.machine()
     identity = (
         source,
         dict(signatures),
+        structs,
+        _compiler_source(),
         versions,
         llvmlite.binding.get_host_cpu_features().flatten(),
     )
     name = "ecfg_ros_" + hashlib.sha256(repr(identity).encode()).hexdigest()[:32]
     with _lock:
         if name not in _loaded:
-            _loaded[name] = _through_cache(name, source, signatures)
+            names = vars(native) | {each.label.upper(): each for each in structs}
+            names = {key: value for key, value in names.items() if not key.startswith("_")}
+            names |= {"np": np, "math": math, "carray": numba.carray}
+            _loaded[name] = _through_cache(
+                name, source, partial(_build, name, source, signatures, names)
+            )
         return _loaded[name]
+
+
+@cache
+def _compiler_source() -> str:
+    return inspect.getsource(native) + inspect.getsource(_build)
 
 
 def private_folder() -> Path | None:
@@ -57,24 +96,24 @@ def private_folder() -> Path | None:
     return folder if is_private and os.access(folder, os.W_OK) else None
 
 
-def _through_cache(name: str, source: str, signatures: Mapping[str, str]) -> Any:
+def _through_cache(name: str, source: str, build: Callable[[Path | None], Any]) -> Any:
     root = private_folder()
     if root is not None:
         entry = root / name
         with contextlib.suppress(Exception):
             if (entry / _CHECKSUM).read_text() == _checksum(entry):
-                return _build(name, source, signatures, entry)
+                return build(entry)
         with contextlib.suppress(Exception), tempfile.TemporaryDirectory(dir=root) as scratch:
             fresh = Path(scratch, name)
             fresh.mkdir()
             (fresh / "kernels.py").write_text(source, encoding="utf-8")
-            module = _build(name, source, signatures, fresh)
+            module = build(fresh)
             with contextlib.suppress(OSError):  # such as another process being first
                 (fresh / _CHECKSUM).write_text(_checksum(fresh))
                 shutil.rmtree(entry, ignore_errors=True)
                 fresh.rename(entry)
             return module
-    return _build(name, source, signatures, None)
+    return build(None)
 
 
 def _checksum(entry: Path) -> str:
@@ -82,16 +121,27 @@ def _checksum(entry: Path) -> str:
     return hashlib.sha256(b"".join(each.read_bytes() for each in files)).hexdigest()
 
 
-def _build(name: str, source: str, signatures: Mapping[str, str], folder: Path | None) -> Any:
+def _build(
+    name: str,
+    source: str,
+    signatures: Mapping[str, Any],
+    names: dict[str, Any],
+    folder: Path | None,
+) -> Any:
     module = sys.modules[name] = types.ModuleType(name)  # Numba looks it up when it loads
-    vars(module)["np"] = np
+    vars(module).update(names)
     exec(compile(source, str(folder / "kernels.py") if folder else name, "exec"), vars(module))
     # Numba then caches beside the source, and not wherever NUMBA_CACHE_DIR points.
     configured, numba.config.CACHE_DIR = numba.config.CACHE_DIR, ""
     try:
-        for function, signature in signatures.items():
-            compiler = numba.njit(signature, cache=folder is not None, error_model="numpy")
-            setattr(module, function, compiler(getattr(module, function)))
+        options = {"error_model": "numpy", "no_cfunc_wrapper": True}
+        for key, value in list(vars(module).items()):
+            if inspect.isfunction(value) and key not in signatures and key not in names:
+                setattr(module, key, numba.njit(no_cpython_wrapper=True, **options)(value))
+        for key, signature in signatures.items():
+            compiler = numba.njit if isinstance(signature, str) else numba.cfunc
+            compiler = compiler(signature, cache=folder is not None, **options)
+            setattr(module, key, compiler(getattr(module, key)))
     finally:
         numba.config.CACHE_DIR = configured
     return module
