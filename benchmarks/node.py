@@ -1,10 +1,15 @@
-"""The controller node's start-up time, CPU use and rate, beside a node that only echoes."""
+"""The controller node's start-up time, CPU use and rate, beside a node that only echoes.
 
+`--against FOLDER` adds the node of another source tree, such as a release's.
+"""
+
+import argparse
 import os
 import subprocess
 import sys
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import rclpy
@@ -14,8 +19,8 @@ from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Float64
 
 from ecfg_ros.cli.processes import confine_dds_to_this_machine
+from ecfg_ros.nodes.executors import executor_class
 
-SECONDS = 15.0
 ECHO = """
 import rclpy
 from nav_msgs.msg import Odometry
@@ -32,7 +37,14 @@ executor = rclpy.executors.SingleThreadedExecutor()
 executor.add_node(node)
 executor.spin()
 """
-PROGRAMS = {"echo": ["-c", ECHO], "ecfg_controller": ["-m", "ecfg_ros.nodes.main", "controller"]}
+CONTROLLER = ["-m", "ecfg_ros.nodes.main", "controller"]
+
+
+class Program(NamedTuple):
+    name: str
+    arguments: list[str]
+    executor: str = ""
+    folder: Path | None = None  # `python -m` looks there first
 
 
 def cpu_seconds(pid: int) -> float:
@@ -40,17 +52,17 @@ def cpu_seconds(pid: int) -> float:
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
-def measure(program: str, odometry_hz: int, clock_hz: int) -> str:
-    namespace = f"/bench_{program}_{clock_hz}"
+def measure(program: Program, odometry_hz: int, clock_hz: int, seconds: float) -> str:
+    namespace = f"/bench_{time.monotonic_ns()}"
     node = rclpy.create_node("driver", namespace=namespace)
-    executor = rclpy.executors.SingleThreadedExecutor()
+    executor = executor_class(suits_events=True)()  # the ordinary one may not keep the rates up
     executor.add_node(node)
     arrivals_s, odometry = [], Odometry()
     odometry.twist.twist.linear.x = 10.0
 
     def on_force(message: Float64) -> None:
         arrivals_s.append(time.monotonic())
-        if program != "echo":
+        if program.name != "echo":
             odometry.twist.twist.linear.x += 0.05 * (message.data - 150) / 1639
 
     def publish_at(rate_hz: int, topic: str, make: object) -> None:
@@ -66,29 +78,46 @@ def measure(program: str, odometry_hz: int, clock_hz: int) -> str:
         arguments += ["-p", "use_sim_time:=true"]
 
     started_s = time.monotonic()
-    command = [sys.executable, *PROGRAMS[program], *arguments]
-    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
+    command = [sys.executable, *program.arguments, *arguments]
+    environment = os.environ | {"ECFG_ROS_EXECUTOR": program.executor}
+    with subprocess.Popen(
+        command, stderr=subprocess.DEVNULL, env=environment, cwd=program.folder
+    ) as process:
         try:
             while len(arrivals_s) < 40 and process.poll() is None:
                 executor.spin_once(0.1)
             cpu_before, first = cpu_seconds(process.pid), len(arrivals_s) - 1
-            while time.monotonic() < arrivals_s[first] + SECONDS:
+            while time.monotonic() < arrivals_s[first] + seconds:
                 executor.spin_once(0.1)
-            cpu = (cpu_seconds(process.pid) - cpu_before) / SECONDS
+            cpu = (cpu_seconds(process.pid) - cpu_before) / seconds
             status = Path(f"/proc/{process.pid}/status").read_text()
         finally:
             process.terminate()
+    executor.shutdown()
     node.destroy_node()
     gaps_s = np.diff(arrivals_s[first:])
     memory_mb = int(status.partition("VmRSS:")[2].split()[0]) / 1024
     load = f"{odometry_hz} Hz odometry" + f", {clock_hz} Hz clock" * bool(clock_hz)
     return (
-        f"| {program} | {load} | {arrivals_s[0] - started_s:.1f} | {100 * cpu:.1f} | "
+        f"| {program.name} | {load} | {arrivals_s[0] - started_s:.1f} | {100 * cpu:.1f} | "
         f"{memory_mb:.0f} | {1 / gaps_s.mean():.2f} | {1e3 * gaps_s.max():.0f} |"
     )
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--against", type=Path, metavar="FOLDER")
+    parser.add_argument("--seconds", type=float, default=15.0)
+    options = parser.parse_args()
+    programs = [
+        Program("echo", ["-c", ECHO]),
+        Program("ecfg_controller", CONTROLLER),
+        Program("ecfg_controller, ordinary executor", CONTROLLER, "single_threaded"),
+    ]
+    if options.against:
+        if not (options.against / "ecfg_ros/nodes/main.py").is_file():
+            parser.error(f"{options.against} is no source tree of ecfg_ros")
+        programs.append(Program(options.against.name, CONTROLLER, folder=options.against))
     confine_dds_to_this_machine()
     rclpy.init()
     print(
@@ -96,6 +125,6 @@ if __name__ == "__main__":
     )
     print("| --- " * 7 + "|")
     for rates in ((50, 0), (250, 1000)):
-        for name in PROGRAMS:
-            print(measure(name, *rates), flush=True)
+        for program in programs:
+            print(measure(program, *rates, options.seconds), flush=True)
     rclpy.shutdown()

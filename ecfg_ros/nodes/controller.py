@@ -16,6 +16,7 @@ from ..control.warm_up import warm_up, will_compile
 from .controller_parts.diagnostics import Reporter
 from .controller_parts.discovery import Discovery
 from .controller_parts.inputs import Inputs
+from .controller_parts.loop import SimulatedLoop, SteadyLoop
 from .controller_parts.outputs import Outputs
 from .controller_parts.saving import Saver
 from .settings import NODE_OPTIONS, MapFinder, checked_changes, declare_settings
@@ -28,7 +29,7 @@ _SUCCESS = TransitionCallbackReturn.SUCCESS
 
 class ControllerNode(LifecycleNode):
     finished = False
-    _timer: Any = None
+    suits_events = True
     _is_active = False
     _last_cycle_s: float | None = None
     _is_built = False
@@ -43,10 +44,10 @@ class ControllerNode(LifecycleNode):
         warm_up(parameters)
         self._controller = Controller(parameters)
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
-        self._choose_clock()
         self._reporter = Reporter(self)
+        self._loop = self._new_loop()
         self._outputs = Outputs(self, parameters)
-        self._inputs = Inputs(self, self._controller, self._times_s, self._reporter)
+        self._inputs = Inputs(self, self._controller, lambda: self._loop.times_s(), self._reporter)
         self.create_service(Trigger, "~/clear_fault", self._clear_fault)
         self._saver = Saver(self, self._controller)
         self.create_timer(_HOUSEKEEPING_S, self._keep_house, clock=self._steady_clock)
@@ -68,7 +69,7 @@ class ControllerNode(LifecycleNode):
         self._controller.clear_fault()
         self._is_active = True
         if self._discovery is None:
-            self._start_timer()
+            self._start_loop()
         return _SUCCESS
 
     def on_deactivate(self, _: Any) -> Any:
@@ -79,9 +80,8 @@ class ControllerNode(LifecycleNode):
 
     def stop(self) -> None:
         self._is_active = False
-        if self._timer is not None:
-            self.destroy_timer(self._timer)
-            self._timer = None
+        if self._loop.is_running:
+            self._loop.stop()
             if self._controller.parameters.actuator.has_pedals:
                 self._outputs.publish_pedals(*self._controller.parting_pedals())
             self._outputs.publish_last(self._controller.parameters)
@@ -112,7 +112,7 @@ class ControllerNode(LifecycleNode):
             self._controller.configure(proposed)
         except ParameterError as error:
             return SetParametersResult(successful=False, reason=str(error))
-        if parting is not None and self._timer is not None:
+        if parting is not None and self._loop.is_running:
             self._outputs.publish_pedals(*parting)  # or the last throttle would stand
         return SetParametersResult(successful=True)
 
@@ -133,7 +133,7 @@ class ControllerNode(LifecycleNode):
         self._discovery_timer.cancel()
         self._inputs.read_references()
         if self._is_active:
-            self._start_timer()
+            self._start_loop()
 
     def _clear_fault(self, _: Any, response: Any) -> Any:
         self._controller.clear_fault()
@@ -145,51 +145,42 @@ class ControllerNode(LifecycleNode):
         parameters = self._controller.parameters
         self._inputs.configure()
         self._outputs.configure(parameters)
-        if self.get_parameter("use_sim_time").value != self._uses_sim_time:
-            self._choose_clock()
+        was_running = self._loop.is_running
+        if self.get_parameter("use_sim_time").value != self._loop.is_simulated:
+            self._loop.stop()
+            self._loop = self._new_loop()
             self._controller.reset()
             self._reporter.warn("reset", "use_sim_time changed, so the controller starts afresh")
-            if self._timer is not None:
-                self._start_timer()
-        elif self._timer is not None and parameters.control_rate != before.control_rate:
+            if was_running:
+                self._start_loop()
+        elif was_running and parameters.control_rate != before.control_rate:
             self._last_cycle_s = None
-            self._timer.timer_period_ns = round(1e9 / parameters.control_rate)
-            if self._timer.time_until_next_call() > self._timer.timer_period_ns:
-                self._timer.reset()
+            self._loop.change_rate(parameters.control_rate)
 
-    def _choose_clock(self) -> None:
-        self._uses_sim_time = self.get_parameter("use_sim_time").value
-        # The system clock can be stepped, which would stall a timer or fake a time-out.
-        self._loop_clock = self.get_clock() if self._uses_sim_time else self._steady_clock
+    def _new_loop(self) -> SimulatedLoop | SteadyLoop:
+        if self.get_parameter("use_sim_time").value:
+            return SimulatedLoop(self, self._cycle, self._reporter)
+        return SteadyLoop(self, self._cycle, self._steady_clock)
 
-    def _start_timer(self) -> None:
-        if self._timer is not None:
-            self.destroy_timer(self._timer)
-        period_s = 1 / self._controller.parameters.control_rate
+    def _start_loop(self) -> None:
         self._last_cycle_s = None
-        self._timer = self.create_timer(period_s, self._cycle, clock=self._loop_clock)
-
-    def _times_s(self) -> tuple[float, float]:
-        """The loop's time, and what must be added to a header's stamp to be on that clock."""
-        now_ns = self._loop_clock.now().nanoseconds
-        stamp_ns = now_ns if self._uses_sim_time else self.get_clock().now().nanoseconds
-        return now_ns / 1e9, (now_ns - stamp_ns) / 1e9
+        self._loop.start(self._controller.parameters.control_rate)
 
     def _cycle(self) -> None:
-        if self._timer is None:  # it was due when the node was deactivated
+        if not self._loop.is_running:  # it was due when the node was deactivated
             return
         time_s = self._read_inputs()
         parameters, started_s = self._controller.parameters, perf_counter()
         # Simulated time has no deadline, and a result that depends on the machine would not repeat.
         budget_s = parameters.solver.time_budget / parameters.control_rate
-        command = self._controller.step(time_s, None if self._uses_sim_time else budget_s)
+        command = self._controller.step(time_s, None if self._loop.is_simulated else budget_s)
         solve_time_s = (perf_counter() - started_s) * (command.state is State.TRACKING)
         self._outputs.publish(command, parameters)
         self._reporter.after_cycle(time_s, command, solve_time_s)
 
     def _read_inputs(self) -> float:
         """Returns the time of this cycle, which none of them is later than."""
-        last_s, now_s = self._last_cycle_s, self._loop_clock.now().nanoseconds / 1e9
+        last_s, now_s = self._last_cycle_s, self._loop.now_s()
         if last_s is not None:
             missed = round((now_s - last_s) * self._controller.parameters.control_rate) - 1
             self._reporter.missed_cycles += max(missed, 0)
@@ -198,7 +189,7 @@ class ControllerNode(LifecycleNode):
                 self._reporter.warn("missed cycles", text)
                 self._inputs.catch_up(last_s, now_s)
         self._inputs.read_waiting()
-        self._last_cycle_s = time_s = float(self._loop_clock.now().nanoseconds / 1e9)
+        self._last_cycle_s = time_s = self._loop.now_s()
         return time_s
 
     def _keep_house(self) -> None:
@@ -206,9 +197,9 @@ class ControllerNode(LifecycleNode):
         if self._is_active and self._discovery is not None:
             self._reporter.during_discovery()
             return
-        if self._is_active and not self._uses_sim_time:
+        if self._is_active and not self._loop.is_simulated:
             return  # the steady clock never stands still, and the next cycle reports a pause
-        has_no_clock = self._uses_sim_time and not self._loop_clock.now().nanoseconds
+        has_no_clock = self._loop.is_simulated and not self._loop.now_s()
         period_s = 1 / self._controller.parameters.control_rate
         self._reporter.between_cycles(self._is_active, has_no_clock, period_s)
 

@@ -7,27 +7,32 @@ from collections.abc import Callable
 from typing import Any
 
 import rclpy
-from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
 from ..control import ParameterError
 from ..files.errors import UserError, one_line
 from ..files.parameter_files import read_sections
+from .executors import executor_class
 from .settings import parameter_files
 
 _SIGNAL_POLL_S = 0.1
 
 
 def run(program: str, node_class: Callable[[], Any], interrupted: Callable[[], bool]) -> int:
-    """The node has `finished`, which ends the run, and `stop()`, which says its last words."""
+    """The node has `finished`, which ends the run, and `stop()`, which says its last words.
+
+    With `suits_events`, it promises to have no timer on simulated time.
+    """
     try:
+        make_executor = executor_class(getattr(node_class, "suits_events", False))
         _initialise()
         node = node_class()
     except (UserError, ParameterError, OSError) as error:
         print(f"{program}: {one_line(error)}", file=sys.stderr)
         rclpy.try_shutdown()
         return 1
-    executor = SingleThreadedExecutor()
+    executor = make_executor()
+    node.get_logger().debug(f"running on {type(executor).__name__}")
     executor.add_node(node)
     try:
         while not (interrupted() or node.finished):

@@ -9,3 +9,8 @@ def probe():
     probe = Probe()
     yield probe
     probe.close()
+
+
+@pytest.fixture(params=["", "single_threaded"], ids=["default", "single_threaded"])
+def each_executor(request, monkeypatch):
+    monkeypatch.setenv("ECFG_ROS_EXECUTOR", request.param)

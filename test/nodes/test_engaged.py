@@ -17,7 +17,7 @@ def test_a_latched_no_is_heard_before_the_first_command(probe):
     engaged = probe.node.create_publisher(Bool, "engaged", latched)
     engaged.publish(Bool(data=False))
     send_inputs(probe)
-    bench = Bench(probe, **STEADY)
+    bench = Bench(probe, is_told=False, **STEADY)
     bench.cycles(15)
     assert {each.data for each in bench.forces} == {0}
     assert bench.status["state"] == "not_engaged"
@@ -31,7 +31,7 @@ def test_a_no_that_is_repeated_slowly_is_waited_for(probe):
     engaged = probe.node.create_publisher(Bool, "engaged", 1)
     probe.node.create_timer(1.0, lambda: engaged.publish(Bool(data=False)))
     send_inputs(probe)
-    bench = Bench(probe, **STEADY)
+    bench = Bench(probe, is_told=False, **STEADY)
     bench.cycles(15)
     assert {each.data for each in bench.forces} == {0}
 
@@ -40,7 +40,7 @@ def test_it_can_wait_to_be_engaged_and_let_go_when_that_is_not_repeated(probe):
     from std_msgs.msg import Bool
 
     send_inputs(probe)
-    bench = Bench(probe, start_engaged=False, **STEADY | {"timeouts.engaged": 0.5})
+    bench = Bench(probe, is_told=False, start_engaged=False, **STEADY | {"timeouts.engaged": 0.5})
     bench.cycles(10)
     assert {each.data for each in bench.forces} == {0}
     switch = bench.keep_sending("engaged", Bool(data=True))

@@ -32,6 +32,7 @@ def saved_path(response):
     return Path(response.message.partition("Saved as ")[2])
 
 
+@pytest.mark.usefixtures("each_executor")
 def test_the_state_has_each_cycle_and_the_declared_values(probe, tmp_path):
     states = record_state(probe)
     given = {"actuator.delay": 0.1, "learning.folder": str(tmp_path)}

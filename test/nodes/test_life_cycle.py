@@ -17,6 +17,7 @@ from support.ros import (
 )
 
 
+@pytest.mark.usefixtures("each_executor")
 def test_transitions(probe):
     bench = Bench(probe, autostart=False, **STEADY)
     bench.keep_sending("odom", odometry(10))
@@ -36,6 +37,7 @@ def test_transitions(probe):
 
 
 @pytest.mark.parametrize("signals", [[signal.SIGINT, signal.SIGINT], [signal.SIGTERM]], ids=str)
+@pytest.mark.usefixtures("each_executor")
 def test_the_last_command_is_zero_and_the_exit_is_clean(probe, signals):
     from geometry_msgs.msg import WrenchStamped
 

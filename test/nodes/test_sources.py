@@ -8,6 +8,7 @@ import pytest
 from support.ros import STEADY, Bench, number, odometry, tracking
 
 
+@pytest.mark.usefixtures("each_executor")
 def test_every_source_in_turn(probe):
     from geometry_msgs.msg import TwistStamped
     from sensor_msgs.msg import JointState
@@ -29,7 +30,7 @@ def test_every_source_in_turn(probe):
         timer = bench.keep_sending("odom", message)
         bench.wait_for_status(speed_mps=f"{speed:.4f}", state="tracking")
         timer.cancel()
-        probe.node.destroy_publisher(bench._publishers.pop("odom"))
+        bench.withdraw("odom")
 
 
 def test_named_wheels_among_other_joints(probe, tmp_path):

@@ -77,6 +77,7 @@ def test_it_warns_until_the_clock_comes_and_then_follows_it(probe):
     assert len(bench.forces) == count + 16
 
 
+@pytest.mark.usefixtures("each_executor")
 def test_it_absorbs_a_small_step_back_and_warns_when_a_large_one_resets_it(probe):
     bench = SimulatedTime(probe)
     bench.start()
@@ -107,6 +108,7 @@ def test_stamps_neither_get_messages_dropped_nor_defeat_the_time_out(probe, stam
     bench.wait_for_log("stopping: odometry timed out")
 
 
+@pytest.mark.usefixtures("each_executor")
 def test_after_a_pause_it_reads_what_waits_and_reports_the_missed_cycles(probe):
     timeout_s = 1.0
     timeouts = {"timeouts.odometry": timeout_s, "timeouts.reference": timeout_s}
@@ -124,6 +126,44 @@ def test_after_a_pause_it_reads_what_waits_and_reports_the_missed_cycles(probe):
     bench.cycles(5)
     assert not any(words in bench.process.output() for words in ("timed out", "/clock"))
     assert min(each.data for each in bench.forces[start:]) > 0
+
+
+def test_a_burst_of_clock_messages_gives_each_cycle_at_most_once(probe):
+    from sensor_msgs.msg import JointState
+
+    states = probe.record(JointState, "velocity_controller/state")
+    bench = SimulatedTime(probe)
+    bench.start()
+    for _ in range(1000):
+        bench.time_ns += 7_000_000
+        bench.send_clock()
+        time.sleep(0)  # lets the node take some, and not only the last
+    bench.time_ns += 50_000_000
+    bench.node.create_timer(0.02, bench.send_clock)
+
+    def stamps_ns():
+        return [each.header.stamp.sec * 10**9 + each.header.stamp.nanosec for each in states]
+
+    probe.wait_until(lambda: bench.time_ns in stamps_ns())
+    cycles = [each // 50_000_000 for each in stamps_ns()]
+    assert cycles == sorted(set(cycles))
+
+
+@pytest.mark.usefixtures("each_executor")
+def test_simulated_time_is_switched_on_and_off_and_a_negative_time_is_dropped(probe):
+    from builtin_interfaces.msg import Time
+    from rosgraph_msgs.msg import Clock
+
+    bench = SimulatedTime(probe)
+    bench.start()
+    assert bench.set({"use_sim_time": False}).successful
+    bench.cycles(5)
+    assert bench.set({"use_sim_time": True}).successful
+    bench.wait_for_status(state="no_clock")
+    bad = bench.keep_sending("clock", Clock(clock=Time(sec=-1)))
+    bench.wait_for_log("dropped a message on /clock: the time is -1 s")
+    bad.cancel()
+    assert bench.tick() == 0
 
 
 def test_the_loop_runs_on_a_clock_that_cannot_be_stepped(probe):

@@ -75,7 +75,7 @@ def test_holding_on_a_slope_and_disengaging(probe):
     engaged = probe.node.create_publisher(Bool, "engaged", latched)
     engaged.publish(Bool(data=False))  # once, before the controller exists
     holds = probe.record(Bool, "brake_hold")
-    bench = Bench(probe, **STEADY)
+    bench = Bench(probe, is_told=False, **STEADY)
     bench.keep_sending("odom", odometry(0, pitch=-0.1))
     bench.wait_for_status(state="not_engaged")
     assert bench.cycles(3)[-1] == 0

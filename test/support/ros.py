@@ -60,6 +60,9 @@ class Probe:
         while not (found := condition()):
             if time.monotonic() > deadline:
                 pytest.fail("timed out\n" + "\n".join(each.output() for each in self.processes))
+            for each in self.processes:
+                if each.process.poll() and "Traceback" in each.output():
+                    pytest.fail(f"{each.name} crashed\n{each.output()}")
             self.executor.spin_once(timeout_sec=0.02)
         return found
 
@@ -75,14 +78,21 @@ class Probe:
 
 
 class Bench:
-    """A controller process whose clock, inputs and services are in the test's hands."""
+    """A controller process whose clock, inputs and services are in the test's hands.
 
-    def __init__(self, probe, *arguments, **parameters):
+    It is told that it is engaged, which spares it seconds of listening, unless `is_told` is false.
+    """
+
+    def __init__(self, probe, *arguments, is_told=True, **parameters):
         from diagnostic_msgs.msg import DiagnosticArray
-        from std_msgs.msg import Float64
+        from rclpy.qos import DurabilityPolicy, QoSProfile
+        from std_msgs.msg import Bool, Float64
 
         self.probe, self.node = probe, probe.node
-        self._publishers = {}
+        self._publishers, self._clients = {}, {}
+        if is_told:
+            latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+            self.node.create_publisher(Bool, "engaged", latched).publish(Bool(data=True))
         self.forces = probe.record(Float64, "force_command")
         self.diagnostics = probe.record(DiagnosticArray, "diagnostics")
         self.process = probe.start("controller", *arguments, **parameters)
@@ -97,8 +107,17 @@ class Bench:
 
     def send(self, topic, message, qos=10):
         if topic not in self._publishers:
-            self._publishers[topic] = self.node.create_publisher(type(message), topic, qos)
+            from rclpy.node import PublisherEventCallbacks
+
+            # The executor may hold an event handler, and so its publisher, past `withdraw`.
+            events = PublisherEventCallbacks(use_default_callbacks=False)
+            self._publishers[topic] = self.node.create_publisher(
+                type(message), topic, qos, event_callbacks=events
+            )
         self._publishers[topic].publish(message)
+
+    def withdraw(self, topic):
+        self.node.destroy_publisher(self._publishers.pop(topic))
 
     def keep_sending(self, topic, message, rate=50.0, qos=10):
         return self.node.create_timer(1 / rate, lambda: self.send(topic, message, qos))
@@ -125,11 +144,14 @@ class Bench:
         self.probe.wait_until(lambda: any(says_it(each.status[0]) for each in self.diagnostics))
 
     def call(self, service_type, name, **fields):
-        client = self.node.create_client(service_type, f"velocity_controller/{name}")
-        self.probe.wait_until(client.service_is_ready)
-        future = client.call_async(service_type.Request(**fields))
+        # The server drops its answer if it is slow to discover a new client, so each is kept.
+        if name not in self._clients:
+            path = f"velocity_controller/{name}"
+            self._clients[name] = client = self.node.create_client(service_type, path)
+            self.probe.wait_until(client.service_is_ready)
+            self.get("control_rate")  # a client that was made later has now been discovered
+        future = self._clients[name].call_async(service_type.Request(**fields))
         self.probe.wait_until(future.done)
-        self.node.destroy_client(client)
         return future.result()
 
     def set(self, values):

@@ -12,7 +12,7 @@ from ...control import Controller, InputError, messages
 from .. import qos
 from ..peers import rivalry
 from .diagnostics import Reporter
-from .readers import CLASSES, empty, subscribe
+from .readers import CLASSES, DECODERS, empty, subscribe
 
 _REFERENCES = (
     "velocity_reference",
@@ -42,6 +42,7 @@ class Inputs:
         # One reader cannot suit every publisher of a topic that is said once. By topic and way.
         self._further: dict[tuple[str, str], Any] = {}
         self._reads_references = False
+        self._closing_count = 0  # subscriptions that the executor may still hold
         self._heard_at_s: dict[str, float] = {}
         self._reference_rivalry = ""
         self._speed = messages.SpeedReader(controller.parameters)
@@ -64,6 +65,10 @@ class Inputs:
             if wanted.get(topic) != kind:
                 self._node.destroy_subscription(subscription)
                 del self._subscriptions[topic]
+                self._closing_count += 1
+                self._node.executor.create_task(self._after_closing)
+        if self._closing_count:
+            return  # DDS refuses a topic's new type while a reader of the old one exists
         for topic, kind in wanted.items():
             if topic not in self._subscriptions:
                 profile = qos.JOINTS_INPUT if kind == messages.JOINT_STATE else qos.INPUT
@@ -88,7 +93,7 @@ class Inputs:
         return topic in self._heard_at_s
 
     def read_waiting(self) -> None:
-        """The executor runs a due timer first, which would judge inputs that it has not read."""
+        """The executor may run a due cycle first, which would judge inputs that wait unread."""
         for (topic, _), each in self._further.items():
             if self._is_polled(topic):
                 empty(each)
@@ -120,10 +125,16 @@ class Inputs:
             text = "ackermann_cmd is published, but not read: ackermann_msgs is not installed"
             self._reporter.warn(text, text)
         # Each part of a robot may publish its own joints.
-        sole = [] if self._subscriptions["odom"][0] == messages.JOINT_STATE else ["odom"]
+        reads_joints = self._controller.parameters.odometry.source == "joint_states"
+        sole = [] if reads_joints else ["odom"]
         for topic in [*sole, "/clock"] if self._follows_clock() else sole:
             if text := rivalry(self._node, topic):
                 self._reporter.warn(text, text)
+
+    def _after_closing(self) -> None:
+        """`EventsExecutor` lets go of a subscription in a turn of its own, just before this."""
+        self._closing_count -= 1
+        self.configure()
 
     def _is_polled(self, topic: str) -> bool:
         """Most vehicles never say what lies ahead, so the executor brings the first of those."""
@@ -166,12 +177,15 @@ class Inputs:
         self._reference_rivalry = text
 
     def _subscribe(self, topic: str, kind: str, profile: Any) -> Any:
+        decode = DECODERS.get(kind)
+
         def receive(message: Any) -> None:
             if self._subscriptions.get(topic, (None,))[0] != kind:
                 return  # it was taken before a change of parameters ended this subscription
             time_s, stamp_offset_s = self._times_s()
             self._heard_at_s[topic] = time_s
             try:
+                message = decode(message) if decode else message
                 if topic in messages.AHEAD_TOPICS:
                     self._ahead.read(topic, message, time_s, stamp_offset_s)
                 elif topic not in messages.SPEED_TOPICS:

@@ -15,6 +15,7 @@ from std_msgs.msg import Bool, Float64, Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory
 
 from ...control import messages
+from . import decoding
 
 CLASSES = {
     messages.ODOMETRY: Odometry,
@@ -31,6 +32,8 @@ with contextlib.suppress(ImportError):  # it is no part of a base install of ROS
     CLASSES[messages.ACKERMANN] = importlib.import_module(
         "ackermann_msgs.msg"
     ).AckermannDriveStamped
+# These are taken as bytes.
+DECODERS = {messages.ODOMETRY: decoding.odometry}
 
 
 def subscribe(node: Any, topic: str, kind: str, profile: Any, receive: Callable[..., None]) -> Any:
@@ -39,7 +42,9 @@ def subscribe(node: Any, topic: str, kind: str, profile: Any, receive: Callable[
     They would warn of the other readers, and they slow every turn of the executor.
     """
     events = SubscriptionEventCallbacks(use_default_callbacks=False)
-    return node.create_subscription(CLASSES[kind], topic, receive, profile, event_callbacks=events)
+    return node.create_subscription(
+        CLASSES[kind], topic, receive, profile, event_callbacks=events, raw=kind in DECODERS
+    )
 
 
 def empty(subscription: Any) -> None:

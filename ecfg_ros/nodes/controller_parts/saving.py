@@ -8,8 +8,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
-from rclpy.task import Future
+from rclpy.exceptions import InvalidHandle
 from std_srvs.srv import Trigger
 
 from ...control import Controller, Learnt, Parameters
@@ -22,20 +21,25 @@ class Saver:
     def __init__(self, node: Any, controller: Controller) -> None:
         self._node, self._controller = node, controller
         self._name = node.get_fully_qualified_name().strip("/").replace("/", ".")
-        # A slow disk must not hold up a cycle: a thread writes, and the call has its own group.
-        group = MutuallyExclusiveCallbackGroup()
-        node.create_service(Trigger, "~/save_learnt", self._serve, callback_group=group)
+        # A slow disk must not hold up a cycle, so a thread writes and answers. Jazzy's
+        # `EventsExecutor` cannot await a callback, so that starts in place of the answer.
+        service = node.create_service(Trigger, "~/save_learnt", lambda _, response: response)
+        self._send, service.send_response = service.send_response, self._start
 
-    async def _serve(self, _: Any, response: Any) -> Any:
-        declared, learnt = self._controller.parameters, self._controller.learnt
-        outcome = Future(executor=self._node.executor)
-        threading.Thread(target=lambda: outcome.set_result(self._save(declared, learnt))).start()
-        response.success, response.message = await outcome
+    def _start(self, response: Any, header: Any) -> None:
+        arguments = response, header, self._controller.parameters, self._controller.learnt
+        threading.Thread(target=self._serve, args=arguments).start()
+
+    def _serve(self, response: Any, header: Any, declared: Parameters, learnt: Learnt) -> None:
+        response.success, response.message = self._save(declared, learnt)
+        try:
+            self._send(response, header)
+        except InvalidHandle:
+            return  # the node has ended meanwhile
         if response.success:
             self._node.get_logger().info(response.message)
         else:
             self._node.get_logger().warning(response.message)
-        return response
 
     def _save(self, declared: Parameters, learnt: Learnt) -> tuple[bool, str]:
         if reason := why_nothing_is_learnt(declared, learnt):
