@@ -35,7 +35,7 @@ def _row_name(graph: Graph, batch: Batch, row: int) -> str:
 
 
 def not_finite_message(problem: Problem, point: Floats) -> str:
-    out = problem.outputs(point)
+    out = problem.evaluator.outputs(point)
     out[problem.structure.unused] = 0.0
     for batch, wiring in zip(problem.batches, problem.structure.wirings, strict=True):
         bad = np.flatnonzero(~np.isfinite([out[each] for each in wiring.targets]).all(axis=0))

@@ -56,7 +56,7 @@ class Result:
         message: str | None,
     ) -> None:
         self.status = status
-        self.converged = status is Status.CONVERGED
+        self.converged = status == "converged"
         self.history = history
         self.iterations = len(history)
         self.cost = at.cost

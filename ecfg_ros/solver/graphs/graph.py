@@ -53,6 +53,7 @@ class Graph:
     """A least-squares problem with constraints. Build it, then pass it to `solve`."""
 
     def __init__(self) -> None:
+        self._is_shared = False
         # A copy shares the variables made before it, and no later ones.
         self._owners: set[int] = set()
         self._variables: dict[str, Variables] = {}
@@ -70,6 +71,8 @@ class Graph:
         shape, start = values.shape[1:], self._size
         if shape and (len(shape) > 1 or not shape[0]):
             raise ValueError(f"'{name}' must have the shape (n,) or (n, d), not {values.shape}")
+        if self._is_shared:
+            self._unshare()
         self._size += values.size
         owner = SERIAL_NUMBERS.take()
         self._owners.add(owner)
@@ -82,6 +85,8 @@ class Graph:
     def fix(self, variables: Variables) -> None:
         """Hold these variables at their initial values."""
         self._check_owned(variables)
+        if self._is_shared:
+            self._unshare()
         self._fixed.append(variables)
 
     def cost(
@@ -110,6 +115,8 @@ class Graph:
                 )
             data.append(np.float64(loss.threshold))
             kind = EdgeKind(Role.COST, kind.weight_ndim, type(loss))
+        if self._is_shared:
+            self._unshare()
         if term._count:
             self._batches[0].append(Batch(name, term, kind, data))
 
@@ -154,14 +161,18 @@ class Graph:
                 )
 
     def __copy__(self) -> Graph:
-        """A graph that can grow apart from this one. What they share never changes."""
+        """A graph that can grow apart from this one. They share all until one of them does."""
         twin = object.__new__(type(self))
-        vars(twin).update(vars(self))
-        twin._owners, twin._variables = self._owners.copy(), self._variables.copy()
-        twin._initial, twin._fixed = self._initial.copy(), self._fixed.copy()
-        twin._batches = tuple(map(list.copy, self._batches))
-        twin._constraint_shapes = self._constraint_shapes.copy()
+        self._is_shared = True
+        twin.__dict__ = self.__dict__.copy()
         return twin
+
+    def _unshare(self) -> None:
+        self._owners, self._variables = self._owners.copy(), self._variables.copy()
+        self._initial, self._fixed = self._initial.copy(), self._fixed.copy()
+        self._batches = tuple(map(list.copy, self._batches))
+        self._constraint_shapes = self._constraint_shapes.copy()
+        self._is_shared = False
 
     def _constrain(self, term: Term, name: str | None, kind: EdgeKind) -> None:
         self._check_term(term)
@@ -172,6 +183,8 @@ class Graph:
             self._batches[kind.role].append(Batch(name, term, kind, term._data))
 
     def _claim_name(self, name: str | None, default: str, shape: tuple[int, ...]) -> str:
+        if self._is_shared:
+            self._unshare()
         taken = self._constraint_shapes
         if name is None:
             name = default if default not in taken else f"{default} {len(taken) + 1}"

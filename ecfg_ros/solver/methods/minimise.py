@@ -84,7 +84,7 @@ def may_skip_second_order_check(
     if check_minimum is not None:
         return not check_minimum
     moved = at.point[: structure.variable_count] != initial.point[: structure.variable_count]
-    return is_quick and int(np.count_nonzero(moved)) == structure.free_variable_count
+    return is_quick and moved.tobytes().count(1) == structure.free_variable_count
 
 
 def _stiffen_gradually(progress: Progress, problem: Problem, at: Linearisation) -> Linearisation:

@@ -77,8 +77,7 @@ def solve(
         constraint_tolerance = (
             _SOFT_CONSTRAINT_TOLERANCE if method == "soft" else _CONSTRAINT_TOLERANCE
         )
-    limits = Limits(step_tolerance, constraint_tolerance, max_iterations, time_limit_s)
-    _check_limits(limits)
+    limits = _checked_limits(step_tolerance, constraint_tolerance, max_iterations, time_limit_s)
     if check_minimum not in (None, True, False):
         raise ValueError(f"check_minimum must be True, False or None, not {check_minimum!r}")
     if check_minimum is None and (warm_start is not None or initial_multipliers is not None):
@@ -115,13 +114,21 @@ def _failure(progress: Progress, ended: SolveEndedError) -> Result:
     return Result(problem, at, progress.history, ended.status, message)
 
 
-def _check_limits(limits: Limits) -> None:
-    if limits.step_tolerance is not None:
-        _check_number("step_tolerance", limits.step_tolerance, above=0)
-    _check_number("constraint_tolerance", limits.constraint_tolerance, above=0)
-    _check_count("max_iterations", limits.max_iterations, least=0)
-    if limits.time_limit_s is not None and not limits.time_limit_s >= 0:
-        raise ValueError(f"time_limit_s must be 0 or more, not {limits.time_limit_s!r}")
+def _checked_limits(
+    step_tolerance: float | None,
+    constraint_tolerance: float,
+    max_iterations: int,
+    time_limit_s: float | None,
+) -> Limits:
+    if step_tolerance is not None:
+        _check_number("step_tolerance", step_tolerance, 0)
+    _check_number("constraint_tolerance", constraint_tolerance, 0)
+    _check_count("max_iterations", max_iterations, 0)
+    if time_limit_s is not None and not time_limit_s >= 0:
+        raise ValueError(f"time_limit_s must be 0 or more, not {time_limit_s!r}")
+    return tuple.__new__(
+        Limits, (step_tolerance, constraint_tolerance, max_iterations, time_limit_s)
+    )
 
 
 def _checked_schedule(schedule: Schedule) -> Schedule:

@@ -15,6 +15,7 @@ import numpy as np
 from ..arrays import Floats, Mask
 from ..systems.linear import System
 from ..systems.numpy_kernels import ROUNDING
+from .dual_pivoting import independent_active_set
 from .interior_point import central_path
 from .stepping import loop
 
@@ -61,6 +62,7 @@ class Search:
     revised: Mask
     is_singular = False
     scale: Floats | None = None
+    singular_sets = 0
 
     def __init__(
         self,
@@ -77,6 +79,14 @@ class Search:
     def solve(self) -> None:
         system, gradient, active = self.system, self.gradient, self.active
         factorisation, singular = system.factorise_safely(active, self._natural_scale)
+        self.singular_sets += singular
+        # The first singular set often mends itself. A second one seldom does.
+        if singular and self.singular_sets == 2 and self.inequality_count:
+            scale, start = self._natural_scale(), self._pushing()
+            found = independent_active_set(system, gradient, start, scale, self._check_time)
+            if found is not None:
+                self.active = active = found
+                factorisation, singular = system.factorise_safely(active, self._natural_scale)
         solution, self.is_singular = factorisation.solve(gradient), singular
         self.step = tuple.__new__(Step, (system, gradient, solution, active, singular, None))
 
@@ -116,6 +126,10 @@ class Search:
                 self.active, self.is_singular = guess, True
                 return True
         return False
+
+    def _pushing(self) -> Mask:
+        pattern = self.system.pattern
+        return self.point[pattern.first_inequality : pattern.size] > 0
 
     def _natural_scale(self) -> Floats:
         if self.scale is None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -48,7 +48,6 @@ class Pattern:
         self.border = _crowded_unknowns(rows[used], columns[used], self.size, self.variable_count)
         self.core: Pattern | None = None
         self.bandwidth = 0
-        self.plan: Any = None  # for the compiled kernels to keep their copy in
         if len(self.border):
             without_border = free.copy()
             without_border[self.border] = False
@@ -60,6 +59,7 @@ class Pattern:
             self.order = order[free[order]]
             self.is_banded = self.bandwidth <= _MAX_BANDWIDTH
         self.is_bordered: bool = self.core is not None and self.core.is_banded
+        self._latest_layout: tuple[bytes, BandLayout] | None = None
         self._extended: tuple[object, Pattern] | None = None
 
     def preceded_by(self, rows: Indices, columns: Indices) -> Pattern:
@@ -97,7 +97,11 @@ class Pattern:
             return self._layout_with_none_active
         if count == self.inequality_count:
             return self._layout_with_all_active
-        return self._lay_out(active)
+        # From one iteration to the next, and from one cycle to the next, the set seldom changes.
+        key, latest = active.tobytes(), self._latest_layout
+        if latest is None or latest[0] != key:
+            latest = self._latest_layout = key, self._lay_out(active)
+        return latest[1]
 
     @cached_property
     def range_space(self) -> RangeSpace | None:

@@ -44,16 +44,11 @@ class Problem:
         binding = binding_of(graph, batches)
         self.edges, self.structure = binding.edges, binding.structure
         self.evaluator = kernels.bind(binding, batches)
+        self.linearise = self.evaluator.linearise
 
     @property
     def is_small_fit(self) -> bool:
         return self.structure.free_variable_count <= _MAX_FIT_VARIABLES and self.has_only_bounds
-
-    def outputs(self, point: Floats) -> Floats:
-        return self.evaluator.outputs(point)
-
-    def linearise(self, point: Floats) -> Linearisation:
-        return self.evaluator.linearise(point)
 
     def constraints(self) -> Iterator[tuple[Batch, Wiring]]:
         for batch, wiring in zip(self.batches, self.structure.wirings, strict=True):

@@ -142,3 +142,30 @@ def test_a_slight_weight_costs_no_accuracy(weight):
     result = solve(graph)
     assert result.iterations == 2
     np.testing.assert_allclose(result[x], [5, -4], rtol=1e-11)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_active_bounds_give_the_same_step_with_and_without_elimination(kernels, seed):
+    rng = np.random.default_rng(seed)
+    problem = Problem(paper_graph(random_reference(seed, 30), limit=700.0)[0], kernels)
+    structure, at = problem.structure, first_point(problem, None, 3.0)
+    side = rng.integers(3, size=30)
+    active = np.append(side == 0, side == 1)
+    with np.errstate(all="ignore"):
+        found = System(kernels, structure, at.entries).factorise(active).solve(at.gradient)
+    unknowns = structure.unknowns(active)
+    matrix = System(kernels, structure, at.entries).matrix(unknowns).toarray()
+    expected = np.linalg.solve(matrix, -at.gradient[unknowns])
+    np.testing.assert_allclose(found[unknowns], expected, rtol=1e-7, atol=1e-7)
+    assert not np.delete(found, unknowns).any()
+
+
+@pytest.mark.parametrize("poison", [np.nan, -np.nan, np.inf, -np.inf])
+@pytest.mark.parametrize("count", [3, 300])
+def test_a_factor_seen_before_still_refuses_what_is_not_finite(poison, count):
+    x, target = Graph().variables("x", np.zeros(count)), np.full(count, 1.7e308)
+    offset(x, target=target), offset(x, target=1.0)
+    target[2] = poison
+    for bad in (target, float(poison)):
+        with pytest.raises(ValueError, match="target of 'offset' is not finite"):
+            offset(x, target=bad)

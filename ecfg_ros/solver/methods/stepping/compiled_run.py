@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 import re
+import struct
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,9 @@ from .run import Run
 _METHODS = {getattr(operations, name.upper(), SOLVE): name for name in operations.IN_LINE}
 _METHODS[SOLVE] = "solve"
 _LOGGED, _ACCEPTED, _IS_SINGULAR = range(3)
-_SHARED_COUNT, _LOG_START = len(SHARED.split()), len(RUN.fields)
+_LOG_START = len(RUN.fields)
+_HEAD, _ROW = struct.Struct(f"{len(SHARED.split())}d"), struct.Struct("4d")
+_as_iteration = functools.partial(tuple.__new__, Iteration)
 _MOST_ITERATIONS = 2**31 - 1  # fits any machine's integers
 
 
@@ -44,7 +47,7 @@ class _Layout(Packed):
         evaluator: Any = problem.evaluator
         structure, shared, plan = problem.structure, evaluator.shared, plan_of(problem.structure)
         size, side = structure.size, structure.size + shared.frame_size
-        lengths = _LOG_START, 3 * LOG_LENGTH, size, structure.inequality_count // 4 + 1, side, side
+        lengths = _LOG_START, 4 * LOG_LENGTH, size, structure.inequality_count // 4 + 1, side, side
         _, solution, masks, first, second, self.kept_size = itertools.accumulate(lengths)
         self.solution, self.masks = slice(solution, masks), slice(masks, first)
         self.sides = [(slice(i, i + size), slice(i + size, i + side)) for i in (first, second)]
@@ -71,8 +74,8 @@ class CompiledRun:
 
     def __init__(self, progress: Progress, problem: Problem, at: Linearisation) -> None:
         self._progress, self._problem, self._first = progress, problem, at
-        self._evaluator: Any = problem.evaluator
-        shared = self._evaluator.shared
+        evaluator: Any = problem.evaluator
+        self._evaluator, shared = evaluator, evaluator.shared
         if shared.loop is None:
             shared.loop = _Layout(problem)
         self._layout: _Layout = shared.loop
@@ -88,12 +91,13 @@ class CompiledRun:
         """The ending, the solution if it is one, and whether the last step was singular."""
         progress, layout, at, answer = self._progress, self._layout, self._first, self._answer
         step_tolerance, constraint_tolerance, max_iterations, time_limit_s = progress.limits
+        kept: Any = self._kept
         iterations_left = max_iterations - len(progress.history)
         try:
             ending = layout.start(
                 layout.address,
                 id(answer),
-                self._kept,
+                kept,
                 self._scratch,
                 self._evaluator.data,
                 at.point,
@@ -112,16 +116,16 @@ class CompiledRun:
         except SolveEndedError:
             self._hand_over()
             raise
-        head = self._kept[: _LOG_START + 3 * LOG_LENGTH].tolist()
+        logged, accepted, is_singular, _, _, cost = _HEAD.unpack_from(kept)
         if ending != loop.CONVERGED:
             self._hand_over()
             self._update_run()
-            return ending, None, bool(head[_IS_SINGULAR])
-        for i in range(_LOG_START, _LOG_START + 3 * int(head[_LOGGED]), 3):
-            progress.history.append(tuple.__new__(Iteration, (*head[i : i + 3], 1.0)))
-        solution = self._side(int(head[_ACCEPTED]), head[_SHARED_COUNT - 1])
+            return ending, None, is_singular != 0
+        log = kept[_LOG_START : _LOG_START + 4 * int(logged)]
+        progress.history += map(_as_iteration, _ROW.iter_unpack(log))
+        solution = self._side(int(accepted), cost)
         progress.candidates.append(solution)
-        return ending, solution, bool(head[_IS_SINGULAR])
+        return ending, solution, is_singular != 0
 
     def _side(self, turn: int, cost: float) -> Linearisation:
         point, frame = self._layout.sides[turn & 1]
@@ -146,8 +150,9 @@ class CompiledRun:
 
     def _update_run(self) -> tuple[Any, Any]:
         """Brings Python's run to where the loop is. Gives the loop's solution and active set."""
-        run, kept = self.run, self._kept
-        _, accepted, is_singular, run.norm, cost, trial_cost = kept[:_SHARED_COUNT].tolist()
+        run = self.run
+        kept: Any = self._kept
+        _, accepted, is_singular, run.norm, cost, trial_cost = _HEAD.unpack_from(kept)
         if accepted != self._moves:
             self._moves = int(accepted)
             run.move_to(self._side(self._moves - 1, cost))
@@ -166,7 +171,7 @@ class CompiledRun:
         for row in range(int(kept[_LOGGED])):
             at = self._problem.linearise(self._scratch[row * size : (row + 1) * size].copy())
             self._progress.add_iteration(
-                self._problem, at, kept.item(_LOG_START + 3 * row + 2), 1.0
+                self._problem, at, kept.item(_LOG_START + 4 * row + 2), 1.0
             )
             self._handed_over += 1
             if self._handed_over <= kept[_ACCEPTED]:

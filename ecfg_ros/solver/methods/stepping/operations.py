@@ -152,8 +152,8 @@ def try_step(run: Any) -> bool:
     run.trial_violation = frame[layout.frame_size - 1]
     if math.isnan(run.trial_cost + run.norm):
         return False
-    log = after(run.kept, layout.log_start + 3 * row)
-    log[0], log[1], log[2] = run.trial_cost, run.trial_violation, run.norm
+    log = after(run.kept, layout.log_start + 4 * row)
+    log[0], log[1], log[2], log[3] = run.trial_cost, run.trial_violation, run.norm, 1.0
     run.logged += 1.0
     run.iterations_left -= 1
     return True

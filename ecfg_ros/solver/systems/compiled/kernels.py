@@ -73,22 +73,21 @@ class CompiledEvaluator(Evaluator):
             self._calls = [bind_batch(binding, i, batches[i], out) for i in self.shared.left_out]
 
     def outputs(self, point: Floats) -> Floats:
-        return self._evaluate(point)[0][: self._structure.output_size]
+        frame: Any = self.linearise(point).entries.base
+        return np.array(frame[: self._structure.output_size])
 
     def linearise(self, point: Floats) -> Linearisation:
-        return self.view(point, *self._evaluate(point))
+        kernels, shared = self._kernels, self.shared
+        frame = np.empty(shared.frame_size) if self.is_compiled else super().outputs(point)
+        function = kernels.addresses["linearise"]
+        cost = kernels.enter(function, shared.plan.address, self.data, point, frame)
+        return self.view(point, frame, cost)
 
     def view(self, point: Floats, frame: Floats, cost: float) -> Linearisation:
         shared = self.shared
         entries, gradient = frame[shared.entries], frame[shared.gradient]
         parts = point, entries, gradient, frame[shared.violations], frame.item(-1), cost
         return tuple.__new__(Linearisation, parts)
-
-    def _evaluate(self, point: Floats) -> tuple[Floats, float]:
-        kernels, shared = self._kernels, self.shared
-        frame = np.empty(shared.frame_size) if self.is_compiled else super().outputs(point)
-        function = kernels.addresses["linearise"]
-        return frame, kernels.enter(function, shared.plan.address, self.data, point, frame)
 
 
 class CompiledKernels(NumpyKernels):
@@ -127,11 +126,12 @@ class CompiledKernels(NumpyKernels):
         return found if found.pivot_ratio > LEAST_BALANCE else None
 
     def _factorise(self, forth: str, back: str, pattern: Pattern, *arrays: Any) -> Factorisation:
-        ratio = self._enter_with_mask(self.addresses[forth], pattern.plan.address, *arrays)
+        plan = plan_of(pattern)
+        ratio = self._enter_with_mask(self.addresses[forth], plan.address, *arrays)
 
         def solve(right_side: Floats) -> Floats:
             solution = np.empty(pattern.size)
-            self.enter(self.addresses[back], pattern.plan.address, arrays[-1], right_side, solution)
+            self.enter(self.addresses[back], plan.address, arrays[-1], right_side, solution)
             return solution
 
         return Factorisation(solve, ratio)

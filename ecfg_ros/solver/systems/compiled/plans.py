@@ -50,9 +50,9 @@ class PatternPlan(Packed):
 
 
 def plan_of(pattern: Pattern) -> PatternPlan:
-    plan: PatternPlan | None = pattern.plan
-    if plan is None:
-        plan = pattern.plan = PatternPlan(pattern)
+    """The pattern keeps it. It is never replaced, since another thread may hold its address."""
+    kept = vars(pattern)
+    plan: PatternPlan = kept.get("plan") or kept.setdefault("plan", PatternPlan(pattern))
     return plan
 
 
