@@ -8,7 +8,9 @@ import pytest
 
 from ecfg_ros.control import Parameters, Road
 from ecfg_ros.control.warm_up import warm_up
-from ecfg_ros.solver import solve
+from ecfg_ros.solver import Graph, factor, solve
+from ecfg_ros.solver.methods import progress
+from ecfg_ros.solver.methods.stepping.run import Run
 from ecfg_ros.solver.systems import kernel_choice
 from support.paper import paper_graph, random_reference
 from support.rig import Rig
@@ -66,6 +68,43 @@ def test_both_kinds_of_kernel_take_the_same_steps():
     assert type(plain._problem.kernels) is not type(fast._problem.kernels)
     np.testing.assert_allclose(fast.history, plain.history, rtol=1e-6, atol=1e-8)
     np.testing.assert_allclose(fast[u], plain[u], atol=1e-8)
+
+
+def test_a_plain_solve_stays_in_the_compiled_loop_whatever_its_horizon(monkeypatch):
+    solve(paper_graph(random_reference(0, 7), limit=700.0)[0], compiled=True)
+    compiled_so_far = set(cache._loaded)
+    monkeypatch.delattr(Run, "__init__")
+    for steps, limit in ((11, None), (23, 1500.0), (57, 1500.0)):
+        graph = paper_graph(random_reference(0, steps), limit=limit)[0]
+        assert solve(graph, compiled=True, step_tolerance=1e-3, time_limit_s=1e3).converged
+    assert set(cache._loaded) == compiled_so_far
+
+
+@pytest.mark.parametrize("max_iterations", [0, 1, 7, 8, 9, 17, 200])
+def test_a_long_run_of_full_steps_is_handed_over_whole(max_iterations):
+    graph = Graph()
+    x = graph.variables("x", [1e4])
+    graph.cost(factor(lambda x: x**2 - 1e-6)(x))
+    plain, fast = (solve(graph, compiled=c, max_iterations=max_iterations) for c in (False, True))
+    assert (fast.status, fast.iterations) == (plain.status, plain.iterations)
+    assert fast.iterations >= min(max_iterations, 20)
+    np.testing.assert_allclose(fast.history, plain.history, rtol=1e-6, atol=1e-12)
+    np.testing.assert_allclose(fast[x], plain[x], rtol=1e-9)
+
+
+def test_the_compiled_loop_heeds_the_clock_and_lets_an_interrupt_through(monkeypatch):
+    graph = paper_graph(random_reference(0, 200))[0]
+    monkeypatch.setattr("ecfg_ros.solver.methods.solve.perf_counter", lambda: 0)
+    monkeypatch.setattr(progress, "perf_counter", iter(range(99)).__next__)
+    result = solve(graph, compiled=True, time_limit_s=2)
+    assert (result.status, result.iterations) == ("time_limit", 2)
+
+    def interrupt():
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(progress, "perf_counter", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        solve(graph, compiled=True, time_limit_s=2)
 
 
 def test_without_numba_numpy_serves_unless_compiling_is_demanded(monkeypatch):
