@@ -38,8 +38,9 @@ class _Responses:
 
     def to(self, pushing: int) -> Floats:
         if pushing not in self._known:
-            pull = np.bincount(self._columns, self._slopes * (self._rows == pushing), self._size)
-            self._known[pushing] = self.change_by(self._solve(np.negative(pull, dtype=float)))
+            own = (self._rows == pushing).nonzero()[0]
+            pull = np.bincount(self._columns[own], -self._slopes[own], self._size)
+            self._known[pushing] = self.change_by(self._solve(pull.astype(float, copy=False)))
         return self._known[pushing]
 
 

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Mask
-from ..systems.linear import System
-from ..systems.numpy_kernels import ROUNDING
+from ..systems.linear import SUSPECT_PIVOT_RATIO, System
+from ..systems.numpy_kernels import ROUNDING, Factorisation
 from .dual_pivoting import independent_active_set
 from .interior_point import central_path
 from .stepping import loop
@@ -62,7 +62,7 @@ class Search:
     revised: Mask
     is_singular = False
     scale: Floats | None = None
-    singular_sets = 0
+    has_pivoted = False
 
     def __init__(
         self,
@@ -77,18 +77,24 @@ class Search:
         self._check_time = check_time
 
     def solve(self) -> None:
-        system, gradient, active = self.system, self.gradient, self.active
-        factorisation, singular = system.factorise_safely(active, self._natural_scale)
-        self.singular_sets += singular
-        # The first singular set often mends itself. A second one seldom does.
-        if singular and self.singular_sets == 2 and self.inequality_count:
-            scale, start = self._natural_scale(), self._pushing()
-            found = independent_active_set(system, gradient, start, scale, self._check_time)
+        factorisation, singular = self.system.factorise(self.active), False
+        if not factorisation.pivot_ratio > SUSPECT_PIVOT_RATIO:
+            factorisation, singular = self._mend()
+        solution, self.is_singular = factorisation.solve(self.gradient), singular
+        parts = self.system, self.gradient, solution, self.active, singular, None
+        self.step = tuple.__new__(Step, parts)
+
+    def _mend(self) -> tuple[Factorisation, bool]:
+        """If revising has made the set depend on itself, more of the same seldom helps."""
+        system, pattern, scale = self.system, self.system.pattern, self._natural_scale()
+        start = self.point[pattern.first_inequality : pattern.size] > 0
+        if not self.has_pivoted and np.count_nonzero(self.active != start):
+            self.has_pivoted = True
+            found = independent_active_set(system, self.gradient, start, scale, self._check_time)
             if found is not None:
-                self.active = active = found
-                factorisation, singular = system.factorise_safely(active, self._natural_scale)
-        solution, self.is_singular = factorisation.solve(gradient), singular
-        self.step = tuple.__new__(Step, (system, gradient, solution, active, singular, None))
+                self.active = found
+                return system.factorise_safely(found)
+        return system.factorise_scaled(self.active, scale)
 
     def revise(self) -> int:
         kernels, pattern, entries, _ = self.system
@@ -126,10 +132,6 @@ class Search:
                 self.active, self.is_singular = guess, True
                 return True
         return False
-
-    def _pushing(self) -> Mask:
-        pattern = self.system.pattern
-        return self.point[pattern.first_inequality : pattern.size] > 0
 
     def _natural_scale(self) -> Floats:
         if self.scale is None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -119,14 +118,15 @@ class System(NamedTuple):
 
         return Factorisation(solve, pivot_ratio(lu.U.diagonal()))
 
-    def factorise_safely(
-        self, active: Mask, find_scale: Callable[[], Floats] | None = None
-    ) -> tuple[Factorisation, bool]:
+    def factorise_safely(self, active: Mask) -> tuple[Factorisation, bool]:
         """A usable factorisation of any system, and whether the system may be singular."""
         plain = self.factorise(active)
         if plain.pivot_ratio > SUSPECT_PIVOT_RATIO:
             return plain, False
-        scale = (find_scale or self.natural_scale)()
+        return self.factorise_scaled(active, self.natural_scale())
+
+    def factorise_scaled(self, active: Mask, scale: Floats) -> tuple[Factorisation, bool]:
+        """The same, for a system whose plain factorisation is suspect."""
         scaled = self.scaled(scale)
         inner = scaled.factorise(active)
         if (

@@ -60,7 +60,7 @@ class Run(Search):
         self.remember(self.trial)
 
     def move_to(self, at: Linearisation) -> None:
-        self.at, self.scale, self.singular_sets = at, None, 0
+        self.at, self.scale, self.has_pivoted = at, None, False
         self.point, entries, self.gradient, _, self.violation, self.cost = at
         self.system = tuple.__new__(System, (self.system[0], self.system[1], entries, None))
 
