@@ -110,7 +110,7 @@ class _LibraryFunction:
         return _LibraryFunction(value) if callable(value) else value  # such as np.add.reduce
 
     def __call__(self, /, *args: Any, **options: Any) -> Any:
-        function = np.zeros if self._function is np.empty else self._function
+        function: Any = np.zeros if self._function is np.empty else self._function
         if "out" not in options and not is_traced([*args, *options.values()]):
             result = function(*_lowered(args), **{k: _lowered(v) for k, v in options.items()})
             is_new = function in _MAKERS and not any(result is each for each in args)
