@@ -1,0 +1,54 @@
+"""What a drive found."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from ...solver.arrays import Floats
+
+
+class Measure(NamedTuple):
+    """Infinity means never. With no unit, the value is a count."""
+
+    what: str
+    value: float
+    unit: str
+    limit: float
+    look_at: str  # the parameters that bear on it
+    is_floor: bool = False  # the value must be at least the limit, and not at most
+
+    @property
+    def passed(self) -> bool:
+        return self.value >= self.limit if self.is_floor else self.value <= self.limit
+
+    def __str__(self) -> str:
+        value = "never" if self.value == float("inf") else f"{self.value:.3g} {self.unit}".strip()
+        allowed = f"at {'least' if self.is_floor else 'most'} {self.limit:.3g} {self.unit}".strip()
+        return f"{self.what}: {value}, allowed {allowed}"
+
+
+class Limit(NamedTuple):
+    """A line to draw in a plot."""
+
+    signal: str  # "time_s", or one of `Trace.signals`
+    value: float
+    label: str
+
+
+class Trace(NamedTuple):
+    time_s: Floats
+    # Always speed_mps, reference_mps and force_n; and position_m or gap_m where they are judged.
+    signals: dict[str, Floats]
+    limits: tuple[Limit, ...]
+
+
+class Outcome(NamedTuple):
+    name: str
+    description: str
+    measures: tuple[Measure, ...] = ()
+    not_applicable: str = ""  # the reason
+    trace: Trace | None = None
+
+    @property
+    def passed(self) -> bool:
+        return all(each.passed for each in self.measures)
