@@ -68,5 +68,5 @@ $(VENV)/demo.stamp: setup.py | $(BIN)/python
 	@touch $@
 
 $(VENV)/test.stamp: setup.py | $(BIN)/python
-	$(INSTALL) --use-pep517 -e ".[$(EXTRAS),fast,sim,dev]"
+	$(INSTALL) --use-pep517 -e ".[$(EXTRAS),fast,sim,cluster,dev]"
 	@touch $@ $(VENV)/demo.stamp

@@ -41,6 +41,7 @@ setup(
         "tools": ["matplotlib>=3.5", "openpyxl>=3.0", "rosbags>=0.11,<0.12"],
         "sim": ["mujoco>=3.1"],
         "fast": ["numba>=0.59"],
+        "cluster": ["distributed>=2024.1"],
         "dev": [
             "casadi>=3.6",
             "colcon-bash",

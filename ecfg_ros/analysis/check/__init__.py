@@ -1,0 +1,1 @@
+"""Runs the proving ground on one vehicle or a fleet, and says what it found."""

@@ -1,0 +1,47 @@
+"""One drive on one vehicle: the unit of work, wherever it runs."""
+
+from __future__ import annotations
+
+import contextlib
+from typing import NamedTuple
+
+from ...control import Parameters
+from ...control.warm_up import warm_up, will_compile
+from ...files.errors import one_line
+from ...simulation.proving import (
+    DRIVES,
+    NOMINAL,
+    Conditions,
+    Measure,
+    Outcome,
+    random_conditions,
+    run_drive,
+)
+
+
+class Job(NamedTuple):
+    drive: str
+    vehicle: int | None  # None is the declared one
+
+
+def conditions_of(parameters: Parameters, seed: int, vehicle: int | None) -> Conditions:
+    return NOMINAL if vehicle is None else random_conditions(parameters, seed, vehicle)
+
+
+def run_job(parameters: Parameters, job: Job, seed: int, keep_trace: bool) -> Outcome:
+    """An exception fails this drive, and no other."""
+    try:
+        conditions = conditions_of(parameters, seed, job.vehicle)
+        return run_drive(job.drive, parameters, conditions, keep_trace)
+    except Exception as error:
+        what = f"errors that ended the drive ({type(error).__name__}: {one_line(error)})"
+        description = DRIVES[job.drive].__doc__ if job.drive in DRIVES else None
+        measure = Measure(what, 1.0, "", 0.0, "the error's text")
+        return Outcome(job.drive, description or job.drive, (measure,))
+
+
+def fill_kernel_cache(parameters: Parameters) -> None:
+    """One process does this first, so that the others on its machine load and do not compile."""
+    if will_compile(parameters):
+        with contextlib.suppress(Exception):  # the drives meet it again, and report it
+            warm_up(parameters)
