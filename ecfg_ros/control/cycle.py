@@ -20,6 +20,7 @@ from .safety.faults import find_fault, find_warning
 from .safety.hold import Hold
 from .safety.limits import MAX_PUSH, limited_n
 from .safety.modes import PASSIVE, Facts, State, intent_of, next_mode
+from .safety.rollbacks import Rollbacks
 from .safety.stopping import brake_blindly, ramp_down
 from .sensing.estimate import Demand, Estimate
 from .sensing.learning.adaptation import Adaptation
@@ -47,6 +48,7 @@ class Cycle:
         self._applied = CommandHistory(parameters) if open_loop else self._commands
         self._sensing = Sensing(parameters, self._commands, self._applied)
         self._lookout, self._tracker, self._hold = Lookout(), Tracker(parameters), Hold()
+        self._rollbacks = Rollbacks()
         self._mode, self._demand, self._force_n = State.WAITING, Demand(), 0.0
         self._speed_mps, self._reach = 0.0, drivetrain.reach(0.0, 1.0, UNLIMITED)
 
@@ -55,8 +57,7 @@ class Cycle:
         estimate = self._estimate(inputs)
         reach = self._reach_of(estimate)
         goal = self._goal(inputs, estimate, reach)
-        lead_age_s = self._surroundings.lead_age_s(time_s)
-        fault = find_fault(inputs, estimate, lead_age_s, self._parameters.timeouts)
+        fault = self._fault(inputs, estimate, reach)
         facts = self._facts(inputs, goal, estimate, fault)
         mode = next_mode(self._mode, facts)
         tracked = self._track(mode, time_s, goal, estimate, reach, time_limit_s)
@@ -78,6 +79,7 @@ class Cycle:
 
     def trust_odometry_again(self) -> None:
         self._sensing.trust_again()
+        self._rollbacks = Rollbacks()
 
     def observe_force(self, time_s: float, force_n: float) -> None:
         if (
@@ -109,15 +111,14 @@ class Cycle:
 
     def _reach_of(self, estimate: Estimate) -> Reach:
         speed_mps, brake_gain = estimate.speed_ahead_mps, self._parameters.actuator.brake_gain
-        was_rolling_back = self._reach.heading == -self._drivetrain.pedals.gear
-        if estimate.is_blind and was_rolling_back:  # the brake goes on opposing the same motion
-            speed_mps = estimate.last_seen_mps
+        if not estimate.is_blind:  # or else the brake goes on opposing the same motion
+            self._drivetrain.watch(speed_mps)
         return self._drivetrain.reach(speed_mps, brake_gain, estimate.grip_n)
 
     def _goal(self, inputs: Inputs, estimate: Estimate, reach: Reach) -> Goal:
         parameters, reference, now_mps = self._parameters, inputs.reference, inputs.reference_mps
         if parameters.actuator.has_friction_brake:
-            speed_range = self._drivetrain.speed_range_mps(inputs.time_s, estimate.speed_mps)
+            speed_range = self._drivetrain.speed_range_mps(inputs.time_s)
             reference = within(reference, *speed_range)
             now_mps = min(max(now_mps, speed_range[0]), speed_range[1])
         scene = self._surroundings.scene(inputs.time_s, estimate.speed_mps)
@@ -128,6 +129,16 @@ class Cycle:
         now_mps = outlook.way * min(outlook.way * now_mps, outlook.ceiling_mps)
         comfort = comfort_within(inputs.comfort, outlook, parameters.stop.deceleration)
         return Goal(reference, now_mps, comfort, outlook)
+
+    def _fault(self, inputs: Inputs, estimate: Estimate, reach: Reach) -> str:
+        parameters, lead_age_s = self._parameters, self._surroundings.lead_age_s(inputs.time_s)
+        is_closed_loop = self._applied is self._commands
+        if parameters.actuator.has_pedals and parameters.monitor.enabled and is_closed_loop:
+            gear, is_tracking = self._drivetrain.pedals.gear, self._mode is State.TRACKING
+            self._rollbacks.watch(reach, gear, estimate.speed_mps, is_tracking, parameters.size)
+        return (
+            find_fault(inputs, estimate, lead_age_s, parameters.timeouts) or self._rollbacks.fault
+        )
 
     def _facts(self, inputs: Inputs, goal: Goal, estimate: Estimate, fault: str) -> Facts:
         may_hold = self._parameters.hold.enabled or self._parameters.actuator.has_pedals

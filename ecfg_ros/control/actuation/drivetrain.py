@@ -16,6 +16,7 @@ UNLIMITED = -math.inf, math.inf
 HOLDING_MARGIN = 1.0  # m/s² of brake beyond what the slope takes; covers creep and a wrong mass
 _FLAT_OUT = 0.9  # of a limit
 _ROLLING_BACK_MPS = 0.5  # times `Parameters.size`; a hill start stays below it
+_CAUGHT_MPS = 0.15
 _LEAST_WISH_MPS = 0.02  # times the same; a joystick's rest does not change gear
 _SHIFT_S = 0.5  # the brake holds while the gear goes in
 _LEAST_REACH = 0.01  # m/s²; a plan needs room on both sides of zero
@@ -34,7 +35,7 @@ class Drivetrain:
 
     def __init__(self, declared: Parameters) -> None:
         self._feet: Feet | None = None  # only with pedal maps
-        self._paths = "", ""
+        self._paths, self._is_rolling_back = ("", ""), False
         self.pedals, self._shifted_s = Pedals(), -math.inf
         self.configure(declared)
 
@@ -66,17 +67,17 @@ class Drivetrain:
             return Reach(limits.force_min, limits.force_max)
         if not self._feet:
             return Reach(limits.force_min, limits.force_max, 1.0, 0.0, brake_gain)
-        heading = -gear if self._is_rolling_back(speed_mps) else gear
+        heading = -gear if self._is_rolling_back else gear
         least, coast, most = (self._force_n(a, speed_mps) for a in self._feet.span(abs(speed_mps)))
         room_n = _LEAST_REACH * self._model.inertia_kg
         ends_n = heading * min(least, -room_n), heading * max(most * (heading == gear), room_n)
         low_n, high_n = max(min(ends_n), limits.force_min), min(max(ends_n), limits.force_max)
         return Reach(low_n, high_n, heading, heading * coast, brake_gain)
 
-    def speed_range_mps(self, time_s: float, speed_mps: float) -> tuple[float, float]:
+    def speed_range_mps(self, time_s: float) -> tuple[float, float]:
         """What can be driven with a friction brake, in the gear that is in."""
         is_shifting = 0 <= time_s - self._shifted_s < _SHIFT_S
-        if self._feet and (is_shifting or self._is_rolling_back(speed_mps)):
+        if self._feet and (is_shifting or self._is_rolling_back):
             return 0.0, 0.0
         return (0.0, math.inf) if self.pedals.gear > 0 else (-math.inf, 0.0)
 
@@ -134,5 +135,7 @@ class Drivetrain:
     def _force_n(self, acceleration: float, speed_mps: float) -> float:
         return self._model.inertia_kg * (acceleration + self._model.resistance(abs(speed_mps), 0.0))
 
-    def _is_rolling_back(self, speed_mps: float) -> bool:
-        return self.pedals.gear * speed_mps < -_ROLLING_BACK_MPS * self._declared.size
+    def watch(self, speed_mps: float) -> None:
+        """Once it rolls against the gear, the brake has it until it nearly stands."""
+        limit_mps = _CAUGHT_MPS if self._is_rolling_back else _ROLLING_BACK_MPS
+        self._is_rolling_back = self.pedals.gear * speed_mps < -limit_mps * self._declared.size

@@ -9,6 +9,7 @@ from .ground import Ground
 from .tracking import BRAKES
 
 _HEAVY = 1.15
+_SLOWEST_REACTION_S = 3.0  # of a lorry's air brakes; a slower one gets no more room
 _GENTLE = 1.0  # m/s², times the root of the size: any vehicle must stop in the room that this takes
 
 
@@ -71,7 +72,8 @@ def lead_brakes(ground: Ground) -> None:
     )
     braking = min(5 * ground.size, following.lead_deceleration)
     # A vehicle with weaker brakes than the lead's keeps further back.
-    safe_m = speed_mps**2 / 2 * (1.5 / max(ground.braking(), _GENTLE) - 1 / braking) + speed_mps
+    safe_m = speed_mps**2 / 2 * (1.5 / max(ground.braking(), _GENTLE) - 1 / braking)
+    safe_m += speed_mps * min(ground.reaction_s(), _SLOWEST_REACTION_S)
     first_m = (
         rig.vehicle.position_m
         + following.standstill_gap

@@ -28,6 +28,7 @@ _SPARE_PUSH = 0.3  # m/s²; a speed counts as reached if this much is left at it
 _CLIMBING_SHARE = 0.5  # of the push, that a climb may take
 _LEAST_DESCENT = 0.1  # that any vehicle must hold, unless the drive's own is gentler
 _MOST_PUSH = 10.0  # m/s²; stands in for an infinite limit
+_NOTICING_S = 0.5
 _PEDAL_BAND = 3.0  # two pedals cannot hold every speed, and hunt around some
 
 
@@ -75,6 +76,19 @@ class Ground:
         """The most deceleration on a level road, as declared."""
         force_n = self._drivetrain.reach(speed_mps, 1.0, UNLIMITED).low_n
         return min(-force_n / self._model.inertia_kg, _MOST_PUSH)
+
+    def reaction_s(self) -> float:
+        """The time that is lost before full braking, as declared."""
+        actuator, jerk = (
+            self.parameters.actuator,
+            self.parameters.limits.force_rate / self._model.inertia_kg,
+        )
+        return (
+            _NOTICING_S
+            + actuator.brake_delay_s
+            + actuator.time_constant
+            + self.braking() / (2 * jerk)
+        )
 
     def grade(self, car_grade: float, speed_mps: float) -> float:
         if car_grade > 0:

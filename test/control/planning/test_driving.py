@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+from ecfg_ros.control import Parameters
+from ecfg_ros.simulation.proving import Conditions, run_drive
 from support.rig import DECLARED, ROBOT, TRUCK, Rig
 
 
@@ -12,10 +14,15 @@ def cruising(speed, **options):
     return rig
 
 
+@pytest.mark.parametrize("mass", [0.81, 1.3])
+@pytest.mark.parametrize("name", ["step_up", "step_down", "reverse"])
+def test_steps_of_other_masses(name, mass):
+    assert run_drive(name, Parameters(), Conditions(mass=mass, noise=0)).passed
+
+
 @pytest.mark.parametrize("mass", [1250, 1537, 2000])
-@pytest.mark.parametrize(("start", "target"), [(10, 20), (20, 10), (0, 3)])
-def test_step(start, target, mass):
-    step = cruising(start, mass_kg=mass).drive(12, target)
+def test_a_step_from_rest(mass):
+    step = cruising(0, mass_kg=mass).drive(12, 3)
     assert step.overshoot <= 0.3
     assert step.settled_after <= 10
 
@@ -31,10 +38,6 @@ def test_reversing_on_a_reported_slope(grade):
     drive = rig.drive(10, -2)
     assert np.abs(drive.speed + 2).max() <= 0.3
     assert abs(drive.commands[-1].disturbance_n) < 10  # the model alone explains it
-
-
-def test_from_forwards_to_backwards():
-    assert cruising(3).drive(10, -2).settled_after <= 7
 
 
 @pytest.mark.parametrize("noise", [0.0, 0.03])
@@ -75,11 +78,9 @@ def test_declared_delay(delay, lag):
     assert step.settled_after <= 5
 
 
-@pytest.mark.parametrize("mass", [1300, 1537, 1900])
+@pytest.mark.parametrize("mass", [0.85, 1.24])
 def test_undeclared_delay(mass):
-    step = cruising(10, delay_s=0.05, lag_s=0.12, mass_kg=mass).drive(14, 12)
-    assert step.overshoot <= 0.5
-    assert step.settled_after <= 10
+    assert run_drive("undeclared_delay", Parameters(), Conditions(mass=mass, noise=0)).passed
 
 
 @pytest.mark.parametrize("changes", [{}, DECLARED])

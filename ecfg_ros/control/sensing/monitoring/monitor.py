@@ -170,7 +170,10 @@ class Monitor:
         noise_mps = _BUMP_MPS + _BUMP_SIGMAS * self._texture.noise_mps
         largest = parameters.monitor.disturbance_max
         for each in self._allowances:
-            if each.is_exceeded(before, mark, pushes, largest, noise_mps):
+            # A hill that is reported leaves less to one that is not.
+            reported = max(-each.direction * model.gravity(mark.slope_rad), 0.0)
+            hill = max(largest - reported, largest / 2)
+            if each.is_exceeded(before, mark, pushes, hill, noise_mps):
                 if self._standing:
                     return self._verdict_at_zero(model, self._standing[0])
                 against = (mark.speed_mps - each.since.speed_mps) * each.direction > noise_mps
