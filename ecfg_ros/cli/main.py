@@ -20,6 +20,7 @@ COMMANDS = {
     "demo": "run the three nodes in closed loop over DDS",
     "plan": "optimise the speed and force over a whole cycle at once",
     "simulate": "drive a simulated vehicle through a cycle, without ROS",
+    "check": "put a parameter file through hard drives, before it touches a vehicle",
     "replay": "run the controller on a bag, without ROS",
     "identify": "fit the vehicle's parameters to a recorded drive",
     "paper": "rerun the paper's experiments",
@@ -72,7 +73,8 @@ def _run(arguments: Any) -> None:
 
     module, out = arguments.module, arguments.out
     if out:
-        require("matplotlib", "--out")
+        if getattr(module, "NEEDS_MATPLOTLIB", True):
+            require("matplotlib", "--out")
         if not arguments.force:
             refuse_to_overwrite(out, module.FILES)
     with staged_folder(out) if out else contextlib.nullcontext() as folder:
@@ -82,5 +84,7 @@ def _run(arguments: Any) -> None:
     with contextlib.suppress(AttributeError):  # a terminal that is not UTF-8 gets escapes
         sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     print(report.as_json() if arguments.json else "\n".join(report.lines), flush=True)
+    if report.values.get("interrupted"):  # the command held it back, to keep its partial result
+        raise KeyboardInterrupt
     if report.failure:
         raise UserError(report.failure)

@@ -1,0 +1,152 @@
+"""The report's plots, as inline SVG. Matplotlib would take longer than the drives do."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from html import escape
+from typing import NamedTuple
+
+import numpy as np
+
+from ...simulation.proving import Conditions, Trace
+from ...solver.arrays import Floats
+
+_WIDTH_PX, _LEFT_PX, _RIGHT_PX, _TOP_PX = 900, 72, 720, 24
+_GAP_PX, _TEXT_PX, _FOOT_PX = 16, 13, 40
+_MOST_POINTS = 1300  # of a curve: two for each pixel
+_PANELS = {  # a title, and a height in pixels
+    "speed_mps": ("speed [m/s]", 150),
+    "position_m": ("position [m]", 90),
+    "gap_m": ("gap [m]", 90),
+    "force_n": ("force [N]", 80),
+}
+
+
+class _Axis(NamedTuple):
+    low: float
+    high: float
+    low_px: float
+    high_px: float
+
+    @classmethod
+    def around(cls, values: Iterable[float], low_px: float, high_px: float) -> _Axis:
+        finite = [each for each in values if math.isfinite(each)] or [0.0]
+        margin = 0.05 * (max(finite) - min(finite)) + 1e-3 * max(abs(finite[0]), 1.0)
+        return cls(min(finite) - margin, max(finite) + margin, low_px, high_px)
+
+    def px(self, value: float) -> float:
+        share = (value - self.low) / (self.high - self.low)
+        return round(self.low_px + share * (self.high_px - self.low_px), 1)
+
+    def ticks(self, spacing_px: float) -> list[float]:
+        least = (self.high - self.low) * spacing_px / abs(self.high_px - self.low_px)
+        decade = 10.0 ** math.floor(math.log10(least))
+        step = next(each * decade for each in (1, 2, 5, 10, 20) if each * decade >= least)
+        first, last = math.ceil(self.low / step), math.floor(self.high / step)
+        return [each * step for each in range(first, last + 1)]
+
+
+def drive_plot(trace: Trace, title: str) -> str:
+    time_s = trace.time_s.tolist()
+    limits = [each for each in trace.limits if math.isfinite(each.value)]
+    deadlines = [each for each in limits if each.signal == "time_s"]
+    end_s = max(time_s[-1], *(each.value for each in deadlines), 1e-3)
+    x, parts, top_px = _Axis(0.0, end_s, _LEFT_PX, _RIGHT_PX), [], _TOP_PX
+    for signal, (label, height_px) in _PANELS.items():
+        if signal not in trace.signals:
+            continue
+        curves = {"signal": trace.signals[signal]}
+        if signal == "speed_mps":
+            curves = {"reference": trace.signals["reference_mps"], **curves}
+        own = [(each.value, each.label) for each in limits if each.signal == signal]
+        values = [*np.concatenate(list(curves.values())).tolist(), *(value for value, _ in own)]
+        y = _Axis.around(values, top_px + height_px, top_px)
+        parts += _frame(x, y, label) + _limits(y, own)
+        parts += [_curve(x, y, time_s, each, style) for style, each in curves.items()]
+        top_px += height_px + _GAP_PX
+    bottom_px = top_px - _GAP_PX
+    for each in deadlines:
+        at_px = x.px(each.value)
+        parts.append(_line(at_px, _TOP_PX - 4, at_px, bottom_px, "limit"))
+        parts.append(_text(at_px, _TOP_PX - 12, each.label, "limit middle"))
+    parts.append(_text(_LEFT_PX, _TOP_PX - 12, "— true speed", "signal"))
+    parts.append(_text(_LEFT_PX + 95, _TOP_PX - 12, "— reference", "reference"))
+    return _figure(parts, x, bottom_px, "time [s]", title)
+
+
+def fleet_plot(points: Sequence[tuple[Conditions, int]]) -> str:
+    x = _Axis.around((1e3 * each.delay_s for each, _ in points), _LEFT_PX, _RIGHT_PX)
+    y = _Axis.around((each.mass for each, _ in points), _TOP_PX + 280, _TOP_PX)
+    parts = _frame(x, y, "mass / declared mass")
+    for conditions, failed in sorted(points, key=lambda point: point[1]):  # failures on top
+        parts.append(_dot(x.px(1e3 * conditions.delay_s), y.px(conditions.mass), failed))
+    for row, (failed, label) in enumerate([(0, "passes all"), (1, "fails 1"), (4, "fails 4")]):
+        at_px = _TOP_PX + 12 + 24 * row
+        parts += [_dot(_RIGHT_PX + 24, at_px, failed), _text(_RIGHT_PX + 40, at_px, label)]
+    return _figure(parts, x, y.low_px, "delay beyond the declared [ms]", "Mass against delay")
+
+
+def _dot(x_px: float, y_px: float, failed: int) -> str:
+    style, radius_px = "bad" if failed else "good", 3 + 2 * failed**0.5
+    return f'<circle class="{style}" cx="{x_px}" cy="{y_px}" r="{radius_px:.1f}"/>'
+
+
+def _figure(parts: list[str], x: _Axis, bottom_px: float, label: str, title: str) -> str:
+    ticks = [_text(x.px(each), bottom_px + 12, f"{each:g}", "middle") for each in x.ticks(50)]
+    name = _text((_LEFT_PX + _RIGHT_PX) / 2, bottom_px + 29, label, "middle")
+    return (
+        f'<svg role="img" aria-label="{escape(title)}" '
+        f'viewBox="0 0 {_WIDTH_PX} {bottom_px + _FOOT_PX}">{"".join(parts + ticks)}{name}</svg>'
+    )
+
+
+def _frame(x: _Axis, y: _Axis, label: str) -> list[str]:
+    parts = [_line(x.px(each), y.low_px, x.px(each), y.high_px, "grid") for each in x.ticks(50)]
+    for each in y.ticks(16):
+        parts.append(_line(_LEFT_PX, y.px(each), _RIGHT_PX, y.px(each), "grid"))
+        parts.append(_text(_LEFT_PX - 6, y.px(each), f"{each:g}", "end"))
+    turned = f"translate(10 {(y.low_px + y.high_px) / 2}) rotate(-90)"
+    return [
+        *parts,
+        f'<path class="frame" d="M{_LEFT_PX} {y.low_px}H{_RIGHT_PX}V{y.high_px}H{_LEFT_PX}Z"/>',
+        f'<g transform="{turned}">{_text(0, 0, label, "middle")}</g>',
+    ]
+
+
+def _limits(y: _Axis, limits: list[tuple[float, str]]) -> list[str]:
+    parts, free_px, downwards = [], -math.inf, sorted(set(limits), reverse=True)
+    for index, (value, label) in enumerate(downwards):
+        # Close limits would write over each other, and over those of the panel below.
+        lowest_px = y.low_px - _TEXT_PX * (len(downwards) - 1 - index)
+        label_px = max(min(y.px(value), lowest_px), free_px)
+        free_px = label_px + _TEXT_PX
+        parts.append(_line(_LEFT_PX, y.px(value), _RIGHT_PX, y.px(value), "limit"))
+        parts.append(_text(_RIGHT_PX + 6, label_px, f"{label}: {value:.5g}", "limit"))
+    return parts
+
+
+def _curve(x: _Axis, y: _Axis, time_s: list[float], values: Floats, style: str) -> str:
+    steps, pen = [], "M"
+    for index in _thinned(values):
+        if math.isfinite(values[index]):
+            steps.append(f"{pen}{x.px(time_s[index])} {y.px(float(values[index]))}")
+        pen = "L" if math.isfinite(values[index]) else "M"
+    return f'<path class="{style}" d="{"".join(steps)}"/>'
+
+
+def _thinned(values: Floats) -> list[int]:
+    """Keeps each stretch's least and greatest, since a peak is what breaks a limit."""
+    length, kept = math.ceil(2 * len(values) / _MOST_POINTS), {0, len(values) - 1}
+    for start in range(0, len(values), length):
+        stretch = values[start : start + length]
+        kept |= {start + int(stretch.argmin()), start + int(stretch.argmax())}
+    return sorted(kept)
+
+
+def _line(x1: float, y1: float, x2: float, y2: float, style: str) -> str:
+    return f'<path class="{style}" d="M{x1} {y1}L{x2} {y2}"/>'
+
+
+def _text(x_px: float, y_px: float, text: str, style: str = "") -> str:
+    return f'<text class="{style}" x="{x_px}" y="{y_px:.1f}">{escape(text)}</text>'
