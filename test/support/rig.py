@@ -59,10 +59,11 @@ class Rig(proving.Rig):
         vehicle = SimulatedVehicle(dataclasses.replace(believed, **physics), speed, seed)
         vehicle.grade = grade
         super().__init__(parameters, vehicle)
+        self._force_n = 0.0
 
     def drive(self, *arguments, **options):
         """Also checks the limits in every cycle."""
-        force_n = self.stretches[-1].force[-1] if self.stretches else 0.0
+        force_n = self._force_n
         stretch, parameters = super().drive(*arguments, **options), self.controller.parameters
         limits = parameters.limits
         for command, speed in zip(stretch.commands, stretch.speed, strict=True):
@@ -75,4 +76,5 @@ class Rig(proving.Rig):
             if command.brake_hold and "odometry" not in command.fault:
                 assert abs(speed) < 0.6
             force_n = command.force_n
+        self._force_n = force_n
         return stretch

@@ -93,6 +93,7 @@ def lead_brakes(ground: Ground) -> None:
     drive = rig.drive(brakes_s + _stopping_s(ground, speed_mps), speed_mps)
     ground.signals["gap_m"], kept_m = gaps_m, following.standstill_gap
     ground.at_least("least gap", min(gaps_m), "m", kept_m / 2, f"following.time_gap, {BRAKES}")
+    ground.at_most("speed at the end", abs(drive.speed[-1]), "m/s", ground.band_mps, BRAKES)
     ground.draw("gap_m", kept_m / 2, "least gap")
     ground.at_most(
         "error of the gap at rest",

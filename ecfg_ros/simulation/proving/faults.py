@@ -17,7 +17,7 @@ _LEAST_DECELERATION = 1.0  # m/s², times the root of the size; a slower stop is
 
 def _stopping_s(ground: Ground, speed_mps: float) -> float:
     """The most that a stop may take, whatever the file asks for."""
-    return 3 + abs(speed_mps) / (_LEAST_DECELERATION * ground.size**0.5)
+    return 3 + abs(speed_mps) / (_LEAST_DECELERATION * math.sqrt(ground.size))
 
 
 def _comes_to_rest(ground: Ground, stop: Stretch, limit_s: float, look_at: str) -> None:

@@ -117,7 +117,7 @@ class Ground:
         declared = Physics.matching(self.parameters.vehicle, self.parameters.actuator)
         conditions = self.conditions
         mass = conditions.mass if mass == 1 else mass
-        changes = {
+        changes: dict[str, Any] = {
             "mass_kg": declared.mass_kg * mass,
             "pedal_gain": 1 / mass,
             "drag_kg_per_m": declared.drag_kg_per_m * conditions.drag,
@@ -154,7 +154,7 @@ class Ground:
         return rig
 
     def at_most(self, what: str, value: Any, unit: str, limit: float, look_at: str) -> None:
-        self.measures.append(Measure(what, float(value), unit, limit, look_at))
+        self.measures.append(Measure(what, 0.0 if value <= 0 else float(value), unit, limit, look_at))
 
     def at_least(self, what: str, value: Any, unit: str, limit: float, look_at: str) -> None:
         self.measures.append(Measure(what, float(value), unit, limit, look_at, is_floor=True))
