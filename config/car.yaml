@@ -24,6 +24,7 @@
       rolling_resistance: 0.00708572690577572  # Rolling coefficient
       wheel_radius: 0.31  # For wheel torques and joint states [m]
       driven_wheels: 2  # Wheels that share that torque equally [wheels]
+      viscous_drag: 0.0  # Road load that is linear in speed [N/(m/s)]
     model:
       drag: quadratic  # How drag grows with speed
       linear_drag: 20.0  # Drag of the linear model [N/(m/s)]

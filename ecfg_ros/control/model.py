@@ -38,7 +38,7 @@ class VehicleModel:
         self.inertia_kg = vehicle.inertia_kg
         is_linear = model.drag == "linear"
         self._drag = 0.0 if is_linear else vehicle.drag_kg_per_m / self.inertia_kg
-        self._linear_drag = model.linear_drag / self.inertia_kg if is_linear else 0.0
+        self._linear_drag = (model.linear_drag * is_linear + vehicle.viscous_drag) / self.inertia_kg
         self._gravity = GRAVITY * vehicle.mass / self.inertia_kg
         self._opposes_motion = model.resistance_opposes_motion
         self.rolling = self._gravity * vehicle.rolling_resistance

@@ -41,6 +41,7 @@ class Vehicle:
     rolling_resistance: float = setting(0.00708572690577572, "Rolling coefficient", "", 0.0, 1.0)
     wheel_radius: float = setting(0.31, "For wheel torques and joint states", "m", 0.001, 5.0)
     driven_wheels: int = setting(2, "Wheels that share that torque equally", "wheels", 1, 32)
+    viscous_drag: float = setting(0.0, "Road load that is linear in speed", "N/(m/s)", 0.0, 1e6)
 
     @property
     def inertia_kg(self) -> float:

@@ -119,7 +119,9 @@ class MujocoCar(Car):
             model.dof_frictionloss[wheel] = self._radius_m * (rolling_n + brake_n * axle_share / 2)
         forces = data.qfrc_applied
         forces[self._driven] = self._radius_m * drive_n / len(self._driven)
-        forces[self._along] = -physics.drag_kg_per_m * self.speed_mps * abs(self.speed_mps)
+        forces[self._along] = -self.speed_mps * (
+            physics.drag_kg_per_m * abs(self.speed_mps) + physics.viscous_drag
+        )
         steps = max(math.ceil(dt / _STEP_S - 1e-6), 1)
         model.opt.timestep = dt / steps
         self._mujoco.mj_step(model, data, steps)

@@ -41,6 +41,7 @@ class Physics:
     brake_gain: float = 1.0
     pedal_maps: PedalMaps | None = None  # if given, they are all of its drive and resistance
     pedal_gain: float = 1.0
+    viscous_drag: float = 0.0  # N/(m/s)
 
     @classmethod
     def matching(cls, vehicle: Vehicle, actuator: Actuator) -> Physics:
@@ -55,6 +56,7 @@ class Physics:
             has_friction_brake=actuator.has_friction_brake,
             brake_extra_delay_s=actuator.brake_extra_delay,
             brake_gain=actuator.brake_gain,
+            viscous_drag=vehicle.viscous_drag,
             pedal_maps=load_pedal_maps(actuator) if actuator.has_pedals else None,
         )
 
@@ -162,7 +164,7 @@ class SimulatedVehicle(Car):
     def _integrate(self, dt: float) -> None:
         physics, speed = self.physics, self.speed_mps
         weight_n = physics.mass_kg * GRAVITY / math.hypot(1.0, self.grade)
-        drag_n = physics.drag_kg_per_m * speed * abs(speed)
+        drag_n = (physics.drag_kg_per_m * abs(speed) + physics.viscous_drag) * speed
         acting_n, brake_n = self._actuate(dt)
         inertia_kg = physics.mass_kg + physics.rotating_mass_kg
         friction_n = weight_n * physics.rolling_resistance

@@ -194,6 +194,12 @@ def test_other_settings(changes):
     assert all(each.state == "tracking" for each in step.commands)
 
 
+def test_a_road_load_that_is_linear_in_speed():
+    command = Rig(20, changes={"vehicle.viscous_drag": 15.0}).drive(6, 20).commands[-1]
+    assert command.force_n - Rig(20).drive(6, 20).force[-1] == pytest.approx(300, abs=5)
+    assert abs(command.disturbance_n) < 5
+
+
 def test_the_disturbance_is_bounded():
     rig = Rig(20, 0.2, {"estimator.disturbance_max": 1.0}, reports_pitch=False)
     lowest_n = min(each.disturbance_n for each in rig.drive(4, 20).commands)
