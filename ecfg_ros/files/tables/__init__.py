@@ -1,5 +1,7 @@
 """The one table reader, for every command and node."""
 
-from .columns import Hints, Series, read_forces, read_series
+from .columns import Series, read_forces, read_series, series_in, speeds_in
+from .hints import Hints
+from .table import Table
 
-__all__ = ["Hints", "Series", "read_forces", "read_series"]
+__all__ = ["Hints", "Series", "Table", "read_forces", "read_series", "series_in", "speeds_in"]

@@ -5,6 +5,15 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
+# VECTO's headings, such as <s>, have fixed meanings and units.
+_VECTO = {
+    "s": ("distance", "m"),
+    "t": ("time", "s"),
+    "v": ("speed", "km/h"),
+    "grad": ("grade", "%"),
+    "stop": ("stop", "s"),
+}
+
 
 class Quantity(NamedTuple):
     name: str
@@ -31,6 +40,9 @@ class Quantity(NamedTuple):
 
 def _words(heading: str) -> str:
     """Lower-case words with single spaces between; "cycMps" and "speed [km/h]" fall apart."""
+    if (found := re.fullmatch(r"<\s*(\w+)\s*>(.*)", heading)) and found[1].lower() in _VECTO:
+        name, unit = _VECTO[found[1].lower()]
+        heading = f"{name} {found[2].strip() or unit}"
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", heading).casefold()
     text = re.sub(r"\^?[-−⁻][1¹]", " inverse", text).replace("²", "2").replace("^", "")
     return " ".join(re.findall(r"[^\W_]+|[%°]", text))
@@ -47,6 +59,17 @@ def _per(length: str, time: str) -> str:
 _HOUR, _SECOND = "h|hr|hrs|hour|std|u", "s|sec|secs|second"
 _RATES = rf"{_per('m|meters?|metres?', 's2|s s|sec2|ss')}|acc|accel|acceleration"
 
+_LENGTHS = "m|meters?|metres?|km|kilometers?|kilometres?|mi|miles?|ft|feet"
+_DISTANCES = (
+    r"distances?|dist|odometer|odo|mileage|chainage|\w*strecke|weg|distanz|entfernung|distancia"
+    rf"|distanza|afstand|^(?:s|x|d|pos|position|station) (?:in )?(?:{_LENGTHS})$"
+    rf"|^(?:{_LENGTHS})$"
+)
+_STOPS = r"stops?|standstill|standing|dwell|halt|haltezeit|standzeit|stoptime"
+_TORQUES = r"torques?|trq|tq|\w*moment|couple|coppia"
+_NEWTON_METRES = "n ?m|newton ?met(?:er|re)s?"
+_POUND_FEET = "lbf? ?ft|ft ?lb[fs]?"
+
 SPEED = Quantity(
     "speed",
     r"speeds?|velocity|vel|spd|v|vx|\w*geschwindigkeit|vitesse|velocidade?|velocità|snelheid",
@@ -57,7 +80,8 @@ SPEED = Quantity(
         "ft/s": (_per("ft|feet", _SECOND), 0.3048),
         "knots": ("kn|kts?|knots?", 1852 / 3600),
     },
-    rf"rpm|rad|angular|voltage|volts?|{_RATES}|(?:time|t|timestamp|latency|zeit)(?: \w+)? ms",
+    rf"rpm|rad|angular|voltage|volts?|{_RATES}|(?:time|t|timestamp|latency|zeit)(?: \w+)? ms"
+    rf"|(?:forces?|\w*kraft|thrust|effort|traction|f ?x?|{_TORQUES})(?: \w+)* kn",
     unit_names_it=True,
 )
 TIME = Quantity(
@@ -71,8 +95,21 @@ TIME = Quantity(
         "min": ("mins?|minutes?", 60.0),
         "h": ("h|hrs?|hours?", 3600.0),
     },
-    r"step|delta|dt|solve|zone|speed|velocity|per|(?:m|ft|km) secs?",
+    rf"step|delta|dt|solve|zone|speed|velocity|per|(?:m|ft|km) secs?|{_DISTANCES}"
+    rf"|(?:{_STOPS}) (?:time|duration|secs?|seconds?)|^t (?:{_STOPS})",
 )
+DISTANCE = Quantity(
+    "distance",
+    _DISTANCES,
+    {
+        "m": ("m|meters?|metres?", 1.0),
+        "km": ("km|kilometers?|kilometres?", 1e3),
+        "mi": ("mi|miles?", 1609.344),
+        "ft": ("ft|feet", 0.3048),
+    },
+    "step|delta|lead|gap|ahead|remaining",
+)
+STOP = Quantity("stop", _STOPS, TIME.units, "distance|sign|light")  # how long to stand
 GRADE = Quantity(
     "grade",
     "grade|gradient|slope|incline|inclination|steigung|pente|pendiente",
@@ -86,18 +123,39 @@ GRADE = Quantity(
 )
 FORCE = Quantity(
     "force",
-    "force|kraft|thrust",
-    {"N": ("n|newtons?", 1.0), "kN": ("kn|kilonewtons?", 1e3), "lbf": ("lbf?|pounds?", 4.448222)},
-    "rate|disturbance",
+    r"forces?|\w*kraft|thrust|tractive|traction|tractiveeffort|effort|drawbar|fuerza|forza|kracht"
+    r"|f ?(?:x|trac|tract|drive|wheel|long|lon)|^f (?:in )?(?:k?n|lbf)$",
+    {
+        "N": ("(?<!da )n|newtons?", 1.0),
+        "kN": ("kn|kilonewtons?", 1e3),
+        "daN": ("da ?n", 10.0),
+        "lbf": ("lb[fs]?|pounds?", 4.448222),
+        "kgf": ("kgf|kp", 9.80665),
+    },
+    "rate|disturbance|lateral|vertical|normal|pedal|control|power|energy|battery|k?w|g force"
+    f"|{_TORQUES}|{_NEWTON_METRES}|{_POUND_FEET}",
 )
-QUANTITIES = TIME, SPEED, GRADE, FORCE
+TORQUE = Quantity(
+    "torque",
+    _TORQUES,
+    {
+        "Nm": (_NEWTON_METRES, 1.0),
+        "kNm": ("kn ?m", 1e3),
+        "lbft": (_POUND_FEET, 1.355818),
+    },
+    "rate|steering|steer|converter|inertia|%|percent",
+    unit_names_it=True,
+)
+QUANTITIES = TIME, SPEED, GRADE, FORCE, DISTANCE, TORQUE
 
 
 def split_run_together(text: str) -> list[str]:
     """Headings with only spaces between them, such as "Test Time, secs Target Speed, mph"."""
     headings, named = [""], None
     for word in text.replace('"', " ").split():
-        quantity = next((each for each in QUANTITIES if _has(each.words, _words(word))), None)
+        # On its own, a word such as "km" is the unit of the heading before it.
+        kinds = (each for each in QUANTITIES if each is TIME or not each.unit_named(word))
+        quantity = next((each for each in kinds if _has(each.words, _words(word))), None)
         if (
             quantity is not None
             and named not in (None, quantity)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from ..errors import UserError
 from .cells import is_value
-from .headings import QUANTITIES, split_run_together
+from .headings import DISTANCE, QUANTITIES, SPEED, TIME, split_run_together
 from .sources import SEPARATORS, Row, split
 
 _MAX_PREAMBLE_ROWS = 1000
@@ -78,7 +78,8 @@ def _heading_row(preamble: list[Row]) -> int | None:
     def score(index: int) -> tuple[int, int]:
         row = preamble[index]
         parts = [*re.split(r"[\t;,|]", row.text), *row.cells, *split_run_together(row.text)]
-        named = sum(any(map(quantity.is_in, parts)) for quantity in QUANTITIES[:2])
+        has_axis = any(TIME.is_in(part) or DISTANCE.is_in(part) for part in parts)
+        named = has_axis + any(map(SPEED.is_in, parts))
         is_units = (
             index and all(_is_unit(cell) for cell in row.cells if cell) and is_named(index - 1)
         )

@@ -1,0 +1,37 @@
+"""The options that settle what a table leaves open."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+
+from .headings import Quantity
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What the user says where the file does not. A column is a heading, or a number from 1."""
+
+    time_column: str | None = None
+    time_unit: str | None = None
+    speed_column: str | None = None
+    speed_unit: str | None = None
+    grade_column: str | None = None
+    grade_unit: str | None = None
+    force_column: str | None = None
+    force_unit: str | None = None
+    sheet: str | None = None
+    distance_column: str | None = None
+    distance_unit: str | None = None
+    torque_column: str | None = None
+    torque_unit: str | None = None
+
+    @classmethod
+    def found_in(cls, options: object) -> Hints:
+        """From the attributes of the same names: a command's arguments, or a node's settings."""
+        return cls(**{each.name: getattr(options, each.name, None) for each in fields(cls)})
+
+    def column(self, quantity: Quantity) -> str | None:
+        return getattr(self, f"{quantity.name}_column", None)
+
+    def unit(self, quantity: Quantity) -> str | None:
+        return getattr(self, f"{quantity.name}_unit", None)
