@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,10 +12,10 @@ import numpy as np
 
 from ...control.sensing.odometry import MAX_SPEED_MPS
 from ...solver.arrays import Floats, Mask
-from .cells import is_time, seconds
 from .headings import FORCE, GRADE, SPEED, TIME, Quantity
 from .hints import Hints
 from .table import Table
+from .times import is_time, seconds
 
 MAX_DURATION_S = 30 * 86400
 # Optional columns of a drive's log, and their values where something else moved the vehicle.
@@ -72,6 +73,19 @@ def read_forces(path: Path, warn: Callable[[str], None]) -> tuple[Floats, Floats
     return _time_s(table), table.in_si(FORCE)
 
 
+def _is_month_first(cells: list[str]) -> bool:
+    """03/07 to 03/08 is a night and not a month; within one day, the order does not matter."""
+
+    def duration_s(is_month_first: bool) -> float:
+        try:
+            span_s = seconds(cells[-1], is_month_first) - seconds(cells[0], is_month_first)
+        except ValueError:
+            return np.inf
+        return span_s if span_s >= 0 else np.finfo(float).max.item()
+
+    return duration_s(True) < duration_s(False)
+
+
 def _time_s(table: Table) -> Floats:
     cells, heading = table.cells["time"], table.headings[table.columns["time"]]
     if not is_time(cells[0]):
@@ -81,7 +95,7 @@ def _time_s(table: Table) -> Floats:
         table.check(TIME, np.array([bool(table.hints.time_unit)]), "may be h:mm or m:ss", "unit")
         time_s = table.parse(TIME, cells, seconds) * (60 if table.unit(TIME) == "h" else 1)
     else:
-        time_s = table.parse(TIME, cells, seconds)
+        time_s = table.parse(TIME, cells, partial(seconds, is_month_first=_is_month_first(cells)))
     time_s -= time_s[0]
     table.check(TIME, np.diff(time_s, prepend=0.0) >= 0, "makes time go backwards", "column")
     table.check(TIME, time_s <= MAX_DURATION_S, "is past the limit of 30 days", "unit")

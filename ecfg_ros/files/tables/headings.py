@@ -48,6 +48,10 @@ def _words(heading: str) -> str:
     return " ".join(re.findall(r"[^\W_]+|[%°]", text))
 
 
+def folded(text: str) -> str:
+    return " ".join(text.casefold().split())
+
+
 def _has(pattern: str, text: str) -> bool:
     return re.search(rf"(?<!\S)(?:{pattern})(?!\S)", text) is not None
 
@@ -57,6 +61,8 @@ def _per(length: str, time: str) -> str:
 
 
 _HOUR, _SECOND = "h|hr|hrs|hour|std|u", "s|sec|secs|second"
+# As phones set to other languages write them.
+_OTHER_KMH = "km (?:t|sa|godz|hod|jam|ó|óra|ora|giờ)|км (?:ч|год)|公里 小[时時]|千米 小?时|χλμ ώρα"
 _RATES = rf"{_per('m|meters?|metres?', 's2|s s|sec2|ss')}|acc|accel|acceleration"
 
 _LENGTHS = "m|meters?|metres?|km|kilometers?|kilometres?|mi|miles?|ft|feet"
@@ -74,9 +80,9 @@ SPEED = Quantity(
     "speed",
     r"speeds?|velocity|vel|spd|v|vx|\w*geschwindigkeit|vitesse|velocidade?|velocità|snelheid",
     {
-        "m/s": (_per("m|meters?|metres?", _SECOND), 1.0),
-        "km/h": (_per("km|k|kilometers?|kilometres?", _HOUR), 1 / 3.6),
-        "mph": (f"mph|{_per('mi|miles?', _HOUR)}", 0.44704),
+        "m/s": (f"{_per('m|meters?|metres?', _SECOND)}|м с", 1.0),
+        "km/h": (f"{_per('km|k|kilometers?|kilometres?', _HOUR)}|{_OTHER_KMH}", 1 / 3.6),
+        "mph": (f"mph|миль ч|{_per('mi|miles?', _HOUR)}", 0.44704),
         "ft/s": (_per("ft|feet", _SECOND), 0.3048),
         "knots": ("kn|kts?|knots?", 1852 / 3600),
     },
@@ -96,6 +102,7 @@ TIME = Quantity(
         "h": ("h|hrs?|hours?", 3600.0),
     },
     rf"step|delta|dt|solve|zone|speed|velocity|per|(?:m|ft|km) secs?|{_DISTANCES}"
+    r"|whilst|moving|stationary|\d+ ?(?:mph|kph|km h) time"  # a phone's trip timers
     rf"|(?:{_STOPS}) (?:time|duration|secs?|seconds?)|^t (?:{_STOPS})",
 )
 DISTANCE = Quantity(
@@ -146,6 +153,12 @@ TORQUE = Quantity(
     "rate|steering|steer|converter|inertia|%|percent",
     unit_names_it=True,
 )
+# The headings of the long form.
+CHANNEL = re.compile(
+    r"(?:pid|channel|signal|sensor|parameter|variable|metric|kanal)(?:[ _]?name)?|name|key", re.I
+)
+CHANNEL_VALUE = re.compile(r"values?|val|reading|wert|valeur|valore?", re.I)
+CHANNEL_UNIT = re.compile(r"units?|uom|einheit|unité|unidade?", re.I)
 QUANTITIES = TIME, SPEED, GRADE, FORCE, DISTANCE, TORQUE
 
 

@@ -9,9 +9,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import UserError
-from .cells import is_value
-from .headings import DISTANCE, QUANTITIES, SPEED, TIME, split_run_together
-from .sources import SEPARATORS, Row, split
+from .cells import is_missing, is_value
+from .headings import CHANNEL, CHANNEL_VALUE, DISTANCE, QUANTITIES, SPEED, TIME, split_run_together
+from .rows import Row
+from .sources import SEPARATORS, split
+from .times import is_time
 
 _MAX_PREAMBLE_ROWS = 1000
 
@@ -52,8 +54,14 @@ def find_layout(path: Path, rows: Iterator[Row]) -> Layout:
             else:
                 headings, heading_line = before.cells, before.line
 
-    data = (r for r in itertools.chain(start[first:], rows) if not (r.is_comment or _is_rule(r)))
-    look = [row for row in start[first:] if not row.is_comment]
+    # A logger that resumes writes its headings again.
+    repeated = [row.cells for row in start[:first] if row.line >= heading_line]
+
+    def is_data(row: Row) -> bool:
+        return not (row.is_comment or _is_rule(row) or row.cells in repeated)
+
+    data = filter(is_data, itertools.chain(start[first:], rows))
+    look = list(filter(is_data, start[first:]))
     return Layout(headings, heading_line, look, data, max(width, len(headings or ())))
 
 
@@ -65,11 +73,23 @@ def _begins_data(rows: list[Row], index: int) -> bool:
     """Mostly values, or values in the same places as in the next row and the one after."""
     if rows[index].is_comment:
         return False
+    cells = rows[index].cells
+    if any(map(is_value, cells)) and index and _heads_channels(rows[index - 1]):
+        return True
+    # A logger's first rows may hold only the time.
+    if any(map(is_missing, cells)) and any(map(is_value, cells)):
+        others = [cell for cell in cells if cell and not (is_value(cell) or is_missing(cell))]
+        if not others or (any(map(is_time, cells)) and len(others) < sum(map(is_missing, cells))):
+            return True
     shapes = [[is_value(cell) for cell in row.cells if cell] for row in rows[index : index + 3]]
     values = sum(shapes[0])
     is_lone_column = all(shape == [True] for shape in shapes)
     repeats = all(shape == shapes[0] for shape in shapes)
     return is_lone_column or (values >= 2 and (repeats or values > len(shapes[0]) / 2))
+
+
+def _heads_channels(row: Row) -> bool:
+    return all(any(map(each.fullmatch, row.cells)) for each in (CHANNEL, CHANNEL_VALUE))
 
 
 def _heading_row(preamble: list[Row]) -> int | None:

@@ -11,10 +11,12 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from ..errors import UserError, require
-from .cells import clean, is_value
+from .cells import clean, is_missing, is_value
+from .modelica import is_modelica, modelica_rows
+from .rows import Row
 
 MAX_BYTES = 300_000_000
 MAX_ROWS = 5_000_000
@@ -30,13 +32,6 @@ _BYTE_ORDER_MARKS = (
 )
 
 
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
-    text: str
-    is_comment: bool = False
-
-
 def read_rows(path: Path, sheet: str | None) -> Iterator[Row]:
     """Rows that are not empty, with no empty cells at their ends."""
     if path.stat().st_size > MAX_BYTES:
@@ -45,7 +40,8 @@ def read_rows(path: Path, sheet: str | None) -> Iterator[Row]:
         data = file.read(MAX_BYTES + 1)  # a pipe has no size to ask for
     if len(data) > MAX_BYTES:
         raise _too_large(path)
-    rows = _workbook_rows(path, sheet) if data.startswith(b"PK\x03\x04") else _text_rows(path, data)
+    is_workbook = data.startswith(b"PK\x03\x04")
+    rows = _workbook_rows(path, sheet) if is_workbook else _text_rows(path, data, sheet)
     for row in rows:
         while row.cells and not row.cells[-1]:
             row.cells.pop()
@@ -88,10 +84,13 @@ def _decode(path: Path, data: bytes) -> str:
     return text.rstrip("\x1a")
 
 
-def _text_rows(path: Path, data: bytes) -> Iterator[Row]:
+def _text_rows(path: Path, data: bytes, sheet: str | None) -> Iterator[Row]:
     if max(data.count(b"\n"), data.count(b"\r")) > MAX_ROWS:
         raise _too_large(path)
     lines = re.split(r"\r*\n|\r", _decode(path, data))
+    if is_modelica(lines):
+        yield from modelica_rows(path, lines, sheet or None)
+        return
     content = (line for line in lines if line.strip() and not _is_comment(line))
     sample = list(itertools.islice(content, _SAMPLE_LINES))
     separator = max(SEPARATORS, key=lambda each: _fit(sample, each))
@@ -120,7 +119,8 @@ def _fit(lines: list[str], separator: str) -> float:
         cells = [cell for cell in split(line, separator) if cell]
         values = sum(map(is_value, cells))
         if len(cells) > 1 and values:
-            score += max(values - 0.5 * (len(cells) - values), 0.1)
+            scraps = len(cells) - values - sum(map(is_missing, cells))
+            score += max(values - 0.5 * scraps, 0.1)
     return score
 
 

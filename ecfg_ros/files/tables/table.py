@@ -10,37 +10,41 @@ if table.is_by_distance:
 
 from __future__ import annotations
 
-import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from ...solver.arrays import Floats
 from ..errors import UserError
-from .cells import decimal_mark, is_time, is_value, number
-from .headings import DISTANCE, GRADE, SPEED, TIME, Quantity
+from .cells import decimal_mark, is_missing, is_value, number
+from .channels import with_speed_channel
+from .choice import Candidates
+from .headings import DISTANCE, GRADE, STOP, TIME, Quantity, folded
 from .hints import Hints
 from .layout import find_layout
 from .sources import read_rows
+from .times import is_time
 
 _MAX_GRADE = 1.0
 _MAX_UNMARKED_GRADE = 0.35  # about the steepest street; beyond it, percent is as likely
-_NOT_MEASURED = re.compile(r"ref|target|cmd|command|desired|set", re.I)
+# Among clock times these are a silent sensor; in a table that someone typed, a mistake.
+_GAPS_IN_A_LOG = ("", "n/a", "na", "nan")
 
 
 class Table:
     """First `choose` the columns, then `collect` their cells once, then convert them."""
 
     def __init__(self, path: Path, hints: Hints, warn: Callable[[str], None]) -> None:
-        self.path, self.hints, self.warn = path, hints, warn
-        self._layout = find_layout(path, read_rows(path, hints.sheet))
+        self.path, self.warn = path, warn
+        layout = find_layout(path, read_rows(path, hints.sheet))
+        self._layout, self.hints = with_speed_channel(path, layout, hints)
         headings = self._layout.headings or []
         if {"s", "v", "stop"} <= {each.lower() for each in headings}:  # VECTO's, without <>
             headings = [f"<{each}>" if each.isalpha() else each for each in headings]
         self.headings = headings + [""] * (self._layout.width - len(headings))
-        filled = {i for row in self._layout.start for i, cell in enumerate(row.cells) if cell}
-        self.filled = sorted(filled & set(range(self._layout.width)))
+        self._candidates = Candidates(self.headings, self._layout.start)
+        self.filled, self.holds = self._candidates.filled, self._candidates.holds
         self.columns: dict[str, int] = {}  # these and the cells go by the quantity's name
         self.cells: dict[str, list[str]] = {}
         self.lines: list[int] = []
@@ -86,17 +90,7 @@ class Table:
         name, option = quantity.name, f"--{quantity.name}-column"
         if hint := self.hints.column(quantity):
             return None if is_optional and hint == "none" else self._hinted(hint, option)
-        free = [i for i in self.filled if i not in self.columns.values()]
-        found = [i for i in free if quantity.is_in(self.headings[i])]
-        if quantity is TIME:
-            found = [i for i in found if not self.holds(i, is_time)] or found
-            found = found or [i for i in free if self.holds(i, is_time)]
-            if not found and not self._layout.headings and len(self.filled) > 1:
-                found = free[:1]
-        elif quantity is SPEED and is_log:
-            found = [i for i in found if not _NOT_MEASURED.search(self.headings[i])] or found
-        if quantity is SPEED and not found:
-            found = [i for i in free if self.holds(i, is_value)]
+        found = self._candidates.of(quantity, list(self.columns.values()), is_log)
         if len(found) > 1:
             raise self.refusal(
                 f"{self.labels(found)} could each be the {name}; choose with {option}"
@@ -107,12 +101,8 @@ class Table:
             self.warn(f"{self.path}: the {name} column starts empty, and is ignored")
         return found[0] if found else None
 
-    def holds(self, column: int, is_kind: Callable[[str], bool]) -> bool:
-        cells = [row.cells[column] for row in self._layout.start[:20] if column < len(row.cells)]
-        return any(map(is_kind, cells))
-
     def _hinted(self, hint: str, option: str) -> int:
-        for same in (str.strip, lambda text: " ".join(text.casefold().split())):
+        for same in (str.strip, folded):
             found = [i for i, heading in enumerate(self.headings) if same(heading) == same(hint)]
             if len(found) == 1:
                 return found[0]
@@ -148,17 +138,46 @@ class Table:
                 )
             self.lines.append(row.line)
             for name, column in self.columns.items():
-                self.cells[name].append(row.cells[column] if column < len(row.cells) else "")
+                self.cells[name].append(row.cell(column))
         # Columns side by side may differ in length.
         count = len(self.lines)
         while count and not self.cells[main.name][count - 1] and self._holds_time(count - 1):
             count -= 1
-        if count < 2:
-            raise self.refusal(f"{self.label(self.columns[main.name])} needs at least two rows")
-        if count < len(self.lines):
-            label = self.label(self.columns[main.name])
+        label = self.label(self.columns[main.name])
+        if 2 <= count < len(self.lines):
             self.warn(f"{self.path}: {label} ends at line {self.lines[count - 1]}")
-            self.cells = {name: cells[:count] for name, cells in self.cells.items()}
+        self._keep(range(count))
+        self._bridge_gaps()
+        if len(self.lines) < 2:
+            raise self.refusal(f"{label} needs at least two rows")
+
+    def _keep(self, rows: Sequence[int]) -> None:
+        if len(rows) < len(self.lines):
+            self.lines = [self.lines[i] for i in rows]
+            self.cells = {name: [cells[i] for i in rows] for name, cells in self.cells.items()}
+
+    def _bridge_gaps(self) -> None:
+        """With no stop there is none, with no grade the last holds, and other rows are left out."""
+        is_log = self.has(TIME) and self.holds(self.columns["time"], is_time)
+        for name, column in self.columns.items():
+            cells, also = self.cells[name], _GAPS_IN_A_LOG if is_log else ()
+            gaps = {i for i, cell in enumerate(cells) if is_missing(cell) or cell.lower() in also}
+            if name == STOP.name:
+                self.cells[name] = ["0" if i in gaps else cell for i, cell in enumerate(cells)]
+            if name == STOP.name or not gaps:
+                continue
+            known = [i for i in range(len(cells)) if i not in gaps]
+            is_held = name == GRADE.name and bool(known)
+            self.warn(
+                f"{self.path}: {self.label(column)} has no value in {len(gaps)} of {len(cells)} "
+                f"rows, first in line {self.lines[min(gaps)]}; "
+                + ("the one before holds" if is_held else "they are left out")
+            )
+            if is_held:
+                for i in sorted(gaps):
+                    cells[i] = cells[max(i - 1, known[0])]
+            else:
+                self._keep(known)
 
     def _holds_time(self, row: int) -> bool:
         cell = (self.cells.get("time") or self.cells["distance"])[row]
