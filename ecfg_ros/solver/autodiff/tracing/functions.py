@@ -189,9 +189,7 @@ REPLACEMENTS.update(
         np.median: _median,
         np.full_like: _filled_like,
         np.ones_like: lambda a, dtype=None, shape=None: _filled_like(a, 1, dtype, shape),
-        **dict.fromkeys(
-            (np.zeros_like, np.empty_like),
-            lambda a, dtype=None, shape=None: _filled_like(a, 0, dtype, shape),
-        ),
+        np.zeros_like: lambda a, dtype=None, shape=None: _filled_like(a, 0, dtype, shape),
+        np.empty_like: lambda a, dtype=None, shape=None: _filled_like(a, 0, dtype, shape),
     }
 )
