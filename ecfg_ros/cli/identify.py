@@ -3,56 +3,79 @@
 from __future__ import annotations
 
 import argparse
+import shlex
 from pathlib import Path
 
 import numpy as np
+import yaml
 
 from ..analysis.identification.findings import Finding, findings_of
 from ..analysis.identification.fit import fit_drive
-from ..analysis.identification.recording import from_bag, from_table
+from ..analysis.identification.quality import quality_of
+from ..analysis.identification.recording import Gearing, from_bag, from_table
 from ..analysis.identification.stretches import find_stretches
 from ..analysis.plots import plot_fit
 from ..files.bags.files import is_bag
 from ..files.bags.reader import open_bag
-from ..files.parameter_files import load_parameters, parameter_file_text
-from .arguments import add_bag_topics, add_config, add_table_options, hints_of
+from ..files.errors import UserError
+from ..files.parameter_files import NODE_NAME, load_parameters, parameter_file_text
+from ..files.tables.headings import TORQUE
+from .arguments import add_bag_topics, add_config, add_table_options, hints_of, number_from
 from .console import progress_bar, warn
 from .report import Report, table
 
-FILES = ("identified.yaml", "fit.png")
-_POOR_FIT = 3.0  # times the odometry's noise
+FILES = ("identified.yaml", "fit.png", "fitted.yaml")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    text = "a bag with odometry and force commands, or a table with time, speed and force"
+    text = "a bag with odometry and force commands, or a table with time, speed and force or torque"
     parser.add_argument("log", metavar="LOG", type=Path, help=text)
     add_config(parser)
     add_bag_topics(parser)
     add_table_options(parser, with_force=True)
+    group = parser.add_argument_group("a torque in place of the force")
+    group.add_argument("--torque-column", metavar="NAME", help="or a number from 1")
+    group.add_argument("--torque-unit", metavar="UNIT", help=", ".join(TORQUE.units))
+    text = "m; default vehicle.wheel_radius"
+    group.add_argument("--wheel-radius", metavar="M", type=number_from(0.001, 5), help=text)
+    text = "turns of the motor for one of the wheels; 1 for the total torque at the wheels"
+    group.add_argument("--gear-ratio", metavar="RATIO", type=number_from(0.001, 1e4), help=text)
 
 
 def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
     old = load_parameters(arguments.config, warn)
+    gearing = Gearing(arguments.gear_ratio, arguments.wheel_radius)
     if is_bag(arguments.log):
-        with open_bag(arguments.log, warn) as bag:
+        with open_bag(arguments.log, warn, arguments.odometry_topic) as bag:
             names = arguments.odometry_topic, arguments.force_topic, arguments.engaged_topic
             recording = from_bag(bag, *names, old)
+        topic = arguments.force_topic or "force_command"
+        if any(gearing) or TORQUE.is_in(topic):
+            if not arguments.force_topic:
+                raise UserError(
+                    "name the topic of the torque, a Float64 in N m, with --force-topic"
+                )
+            force_n = recording.command_n * gearing.newtons_per_nm(topic, old, warn)
+            recording = recording._replace(command_n=force_n)
     else:
-        recording = from_table(arguments.log, hints_of(arguments), warn)
+        recording = from_table(arguments.log, hints_of(arguments), gearing, old, warn)
     with progress_bar("fitting") as progress:
         fit = fit_drive(recording, find_stretches(recording, old), old, progress)
     found, total = findings_of(fit, old)
     values = {each.name: each.value for each in found}
     used = fit.stretches
-    residual_mps = float(np.sqrt(np.mean((used.speed_mps - fit.modelled_mps) ** 2)))
+    quality = quality_of(fit)
+    fitted = {each.name: each.value for each in found if not each.advice}
     if folder:
         text = parameter_file_text(old.updated(values), "Fitted to a drive by ecfg identify.")
         (folder / FILES[0]).write_text(text, encoding="utf-8")
+        (folder / FILES[2]).write_text(_fitted_file_text(fitted), encoding="utf-8")
         plot_fit(recording, fit, arguments.log.resolve().name, folder / FILES[1])
 
     lines = [
         f"Used {used.duration_s:.0f} of {np.ptp(recording.time_s):.0f} s. The model is off by "
-        f"{residual_mps:.3f} m/s RMS, and the odometry's noise is {used.noise_mps:.3f} m/s.",
+        f"{quality.residual_mps:.3f} m/s RMS, and leaves {quality.unexplained_mps2:.3f} of "
+        f"{quality.acceleration_mps2:.3f} m/s² unexplained.",
         *_table([*found, total]),
         *(
             f"This drive does not determine {f.name}, so it is kept: {f.advice}."
@@ -60,7 +83,7 @@ def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
             if f.advice
         ),
     ]
-    if residual_mps > max(_POOR_FIT * used.noise_mps, 0.02):
+    if quality.is_poor:
         lines.append(
             "The fit is poor. Look for unreported slopes, gear changes or a driver's braking."
         )
@@ -68,6 +91,12 @@ def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
         lines.append("The drag coefficient takes effect only with model.drag: quadratic.")
     if not folder:
         lines.append("Add --out DIR for a parameter file and a plot.")
+    elif fitted:
+        lines.append(
+            f"For a running node: ros2 param load /{NODE_NAME} "
+            f"{shlex.quote(str(arguments.out / FILES[2]))}"
+        )
+        lines.append(f"{FILES[0]} is complete: loading it would also replace the node's limits.")
     return Report(
         lines,
         {
@@ -77,9 +106,17 @@ def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
             "delay_plus_lag": total.value,
             "delay_plus_lag_uncertainty": total.sigma,
             "used_s": used.duration_s,
-            "residual_rms": residual_mps,
+            "residual_rms": quality.residual_mps,
+            "unexplained_acceleration_rms": quality.unexplained_mps2,
+            "poor_fit": quality.is_poor,
         },
     )
+
+
+def _fitted_file_text(fitted: dict[str, float]) -> str:
+    heading = "# Only what ecfg identify determined. For ros2 param load, or after your own file.\n"
+    values = {name: float(value) for name, value in fitted.items()}
+    return heading + yaml.safe_dump({"/**": {"ros__parameters": values}}, sort_keys=False)
 
 
 def _table(found: list[Finding]) -> list[str]:

@@ -1,13 +1,15 @@
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from ecfg_ros.control import Parameters
 from ecfg_ros.files.parameter_files import load_parameters, read_sections
-from support.bags import write_bag
+from support.bags import write_bag, write_simulated
 from support.cli import ecfg, ecfg_json, refusal
 from support.logs import DRAG, ROLLING, write_log
+from support.paper import sample
 from support.rig import Rig
 
 
@@ -34,7 +36,7 @@ def test_masses_and_delays(tmp_path, mass, delay, lag):
 
 
 def test_the_uncertainties_are_honest(tmp_path):
-    truth = [1800, DRAG / 1.25, ROLLING, 0.13, 0.2, 0.33]
+    truth = [1800, DRAG / 1.25, ROLLING, 0.13, 0.2, 0.0, 0.33]
     scores = []
     for seed in range(20):
         found = ecfg_json("identify", write_log(tmp_path / "log.csv", 1800, 0.13, 0.2, seed))
@@ -42,7 +44,8 @@ def test_the_uncertainties_are_honest(tmp_path):
         sigmas = [*found["uncertainties"].values(), found["delay_plus_lag_uncertainty"]]
         scores.append((np.array(values) - truth) / sigmas)
     rms_scores = np.sqrt(np.mean(np.square(scores), axis=0))
-    assert (rms_scores > 0.5).all(), rms_scores
+    # The linear term is kept at its old value, which is the true one here.
+    assert (np.delete(rms_scores, 5) > 0.5).all(), rms_scores
     assert (rms_scores < 1.5).all(), rms_scores
 
 
@@ -68,7 +71,73 @@ def test_unreported_hills_widen_the_uncertainty(tmp_path):
     found = ecfg_json("identify", path, "--grade-column", "none")
     error = found["parameters"]["vehicle.mass"] - 1800
     assert abs(error) < 3 * found["uncertainties"]["vehicle.mass"]
+    assert not found["poor_fit"]
+
+
+def test_steep_unreported_hills_make_a_poor_fit(tmp_path):
+    def meddle(vehicle):
+        vehicle.grade = 0.03 * math.sin(vehicle.time_s / 4)
+
+    path = write_log(tmp_path / "log.csv", meddle=meddle)
     assert "The fit is poor" in ecfg("identify", path, "--grade-column", "none").out
+    assert "The fit is poor" not in ecfg("identify", path).out
+
+
+@pytest.mark.parametrize("viscous", [1.0, 4.0, 25.0])
+def test_a_road_load_that_is_linear_in_speed(tmp_path, viscous):
+    found = ecfg_json("identify", write_log(tmp_path / "log.csv", viscous=viscous))
+    truth = {"viscous_drag": viscous, "rolling_resistance": ROLLING, "drag_coefficient": 0.4}
+    for name, value in truth.items():
+        error = found["parameters"][f"vehicle.{name}"] - value
+        assert abs(error) < 3 * found["uncertainties"][f"vehicle.{name}"]
+    assert found["uncertainties"]["vehicle.viscous_drag"] < 1
+
+
+def test_two_real_logs_of_one_car_agree():
+    logs = [sample(f"logs/argonne_cruze_{name}.txt") for name in ("udds", "highway")]
+    both = [ecfg_json("identify", log) for log in logs]
+    for found in both:
+        assert found["parameters"]["vehicle.mass"] + 102.04 == pytest.approx(1727, rel=0.01)
+        assert not found["poor_fit"]
+    for name in ("vehicle.mass", "vehicle.drag_coefficient", "vehicle.rolling_resistance"):
+        apart = both[0]["parameters"][name] - both[1]["parameters"][name]
+        assert abs(apart) < 2 * math.hypot(*(each["uncertainties"][name] for each in both))
+
+
+def test_a_torque_in_place_of_the_force(tmp_path):
+    path = write_log(tmp_path / "log.csv", seconds=60)
+    rows = np.loadtxt(path, delimiter=",", skiprows=1)[:, :3]
+    np.savetxt(path, rows * [1, 1, 0.31], header="time_s speed_mps wheel_torque_Nm")
+    assert_found(ecfg_json("identify", path), 1800, 0.4)
+    assert "radius is taken as 0.31 m" in ecfg("identify", path).err
+    rows[:, 2] *= 0.4 / 9
+    np.savetxt(path, rows, header="time_s speed_mps motor_torque_Nm")
+    assert "--gear-ratio" in refusal("identify", path)
+    gearing = "--wheel-radius", 0.4, "--gear-ratio", 9
+    assert_found(ecfg_json("identify", path, *gearing), 1800, 0.4)
+    assert "not both" in refusal("identify", path, *gearing, "--force-column", 3)
+    bag = write_simulated(tmp_path / "bag", rows)
+    assert "--force-topic" in refusal("identify", bag, *gearing)
+    assert_found(ecfg_json("identify", bag, *gearing, "--force-topic", "force_command"), 1800, 0.4)
+
+
+def test_the_fitted_file_holds_nothing_else(tmp_path):
+    log = write_log(tmp_path / "log.csv")
+    assert (
+        f"/velocity_controller {tmp_path}/fitted.yaml"
+        in ecfg("identify", log, "--out", tmp_path).out
+    )
+    assert read_sections(tmp_path / "fitted.yaml") == {
+        "**": ecfg_json("identify", log)["parameters"]
+    }
+
+
+@pytest.mark.parametrize("name", ["fitted.yaml", "learnt.yaml"])
+def test_stored_parameter_files_open(name):
+    path = Path(__file__).parents[1] / "stored/2" / name
+    stored, loaded = read_sections(path)["**"], load_parameters(str(path), pytest.fail).as_dict()
+    assert {key: loaded[key] for key in stored} == stored
+    assert stored["vehicle.mass"] == pytest.approx(1800, rel=0.05)
 
 
 def test_constant_speed_determines_nothing_and_changes_nothing(tmp_path):
@@ -76,6 +145,7 @@ def test_constant_speed_determines_nothing_and_changes_nothing(tmp_path):
     outcome = ecfg("identify", path, "--out", tmp_path / "out")
     assert "does not determine vehicle.mass, so it is kept: speed up and slow down" in outcome.out
     assert load_parameters(str(tmp_path / "out/identified.yaml"), pytest.fail) == Parameters()
+    assert "vehicle." not in (tmp_path / "out/fitted.yaml").read_text()
 
 
 def test_the_rotating_mass_comes_from_the_configuration(tmp_path):
@@ -90,7 +160,7 @@ def test_a_force_of_the_wrong_sign_changes_nothing(tmp_path):
     table = np.loadtxt(write_log(tmp_path / "log.csv"), delimiter=",", skiprows=1)[:, :3]
     np.savetxt(tmp_path / "log.csv", table * [1, 1, -1], header="time_s speed_mps force_n")
     undetermined = ecfg_json("identify", tmp_path / "log.csv")["undetermined"]
-    assert len(undetermined) == 5
+    assert len(undetermined) == 6
     assert "sign" in undetermined["vehicle.mass"]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from ecfg_ros.analysis import replay
-from support.bags import write_bag
+from support.bags import write_bag, write_messages
 from support.cli import ecfg, ecfg_json, refusal
 from support.paper import sample
 
@@ -78,6 +78,20 @@ def test_topics_in_doubt_are_listed(tmp_path, plain):
     assert "no odometry messages on /nope" in refusal("replay", bag, "--odometry-topic", "/nope")
     chosen = ecfg_json("replay", bag, "--odometry-topic", "odom", "--reference-topic", "/cmd_vel")
     assert chosen == plain
+
+
+def test_a_topic_of_an_unusable_type_is_named_with_its_type(tmp_path):
+    kinds = {"speed": "std_msgs/msg/Float32", "cmd_vel": "geometry_msgs/msg/Twist"}
+    bag = write_messages(tmp_path / "bag", lambda *_, **__: None, **kinds)
+    for options in ([], ["--odometry-topic", "speed"]):
+        line = refusal("replay", bag, *options)
+        assert "/speed is std_msgs/msg/Float32, but it must be nav_msgs/msg/Odometry or" in line
+    kinds |= {"ego_speed": "std_msgs/msg/Float64", "battery": "std_msgs/msg/Float64"}
+    bag = write_messages(tmp_path / "more", lambda *_, **__: None, **kinds)
+    for command in ("replay", "identify"):
+        assert refusal(command, bag).endswith("try --odometry-topic /ego_speed")
+    line = refusal("replay", bag, "--odometry-topic", "ego_speed", "--engaged-topic", "battery")
+    assert "/battery is std_msgs/msg/Float64, but it must be std_msgs/msg/Bool" in line
 
 
 def test_a_reference_from_the_command_line(tmp_path, plain):

@@ -72,3 +72,29 @@ def write_bag(
             for connection, data in (*streams, (camera, b"not even a valid message")):
                 writer.write(connection, START_NS + tick * 50_000_000, data)
     return path
+
+
+def write_simulated(path, rows, wall_s=lambda t: t, clock=False, stamps=True):
+    """Rows of time, speed and force at 20 Hz, each recorded at `wall_s(time)`; /clock at 10 Hz."""
+    store = get_typestore(Stores.ROS2_HUMBLE)
+    kinds = {
+        "/odom": "nav_msgs/msg/Odometry",
+        "/cmd_vel": "geometry_msgs/msg/Twist",
+        "/force_command": "std_msgs/msg/Float64",
+        "/clock": "rosgraph_msgs/msg/Clock",
+    }
+    messages = {topic: _blank(store, kind) for topic, kind in kinds.items()}
+    odometry, twist, force, ticker = messages.values()
+    with rosbag2.Writer(path, version=8) as writer:
+        links = {t: writer.add_connection(t, k, typestore=store) for t, k in kinds.items()}
+        for tick, (time_s, speed, force_n) in enumerate(rows):
+            now = type(ticker.clock)(*divmod(round((time_s + 7) * 1e9), 10**9))
+            ticker.clock, force.data, twist.linear.x = now, force_n, 12.0
+            odometry.twist.twist.linear.x = speed
+            if stamps:
+                odometry.header.stamp = now
+            for topic, message in messages.items():
+                if topic != "/clock" or (clock and tick % 2 == 0):
+                    data = store.serialize_cdr(message, kinds[topic])
+                    writer.write(links[topic], START_NS + round(wall_s(time_s) * 1e9), data)
+    return path

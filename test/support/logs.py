@@ -1,5 +1,7 @@
 """Logs of the simulated car under a plain proportional driver, which is quick to run."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ecfg_ros.simulation.vehicle import Physics, SimulatedVehicle
@@ -7,10 +9,13 @@ from ecfg_ros.simulation.vehicle import Physics, SimulatedVehicle
 DRAG, ROLLING = 0.5, 0.011
 
 
-def write_log(path, mass=1800, delay=0.2, lag=0.2, seed=0, seconds=300, targets=None, meddle=None):
+def write_log(
+    path, mass=1800, delay=0.2, lag=0.2, seed=0, seconds=300, targets=None, meddle=None, viscous=0.0
+):
     """`meddle(vehicle)` may change the road, and returns true while a driver has taken over."""
     rng = np.random.default_rng(seed)
-    vehicle = SimulatedVehicle(Physics(mass, 102.04, DRAG, ROLLING, delay, lag, 0.03), 10.0, seed)
+    physics = Physics(mass, 102.04, DRAG, ROLLING, delay, lag, 0.03)
+    vehicle = SimulatedVehicle(replace(physics, viscous_drag=viscous), 10.0, seed)
     targets = targets or rng.uniform(-2, 28, seconds // 10).clip(0).tolist()
     rows, force = [], 0.0
     for tick in range(20 * seconds):

@@ -1,4 +1,4 @@
-"""The fit itself: the dynamics are constraints, and five parameters are shared by every step."""
+"""The fit itself: the dynamics are constraints, and six parameters are shared by every step."""
 
 from __future__ import annotations
 
@@ -18,14 +18,17 @@ from .recording import Recording
 from .stretches import Stretches, spread
 
 # The unknowns: the believed inertia over the true one, in which the model is linear; the drag per
-# kilogram; the rolling coefficient; the delay; the lag.
-GAIN, DRAG, ROLLING, DELAY, LAG = range(5)
-_PRIOR_SIGMAS = np.array([100.0, 0.05, 0.2, 0.5, 0.5])  # wide; they only keep it solvable
+# kilogram; the rolling coefficient; the viscous drag per kilogram; the delay; the lag.
+GAIN, DRAG, ROLLING, VISCOUS, DELAY, LAG = range(6)
+_PRIOR_SIGMAS = np.array([100.0, 0.05, 0.2, 1.0, 0.5, 0.5])  # wide; they only keep it solvable
 _FIRST_TIMING_S, _TIMING_TRUST_S, _TIMING_NUDGE_S = 0.1, 0.25, 0.005
 _MAX_ROUNDS = 15
 _LOSS = Huber(2.5)
 _LEAST_EXCITATION = 0.06  # m/s²; a controller that only answers noise stays below it
 _BLOCK_S = 2.0
+# The linear term looks much like a mix of the other two, so it has to earn its place.
+_SIGNIFICANT_SIGMAS = 3.0
+_IMPERFECT_WIDENING = 4.0  # of the variance; noise alone seldom gives more
 
 
 @factor
@@ -37,15 +40,17 @@ def _motion(
     middle = (v + v_next) / 2
     weight = GRAVITY * (1 - rotating * p[GAIN])
     resistance = sign * p[DRAG] * middle**2 + weight * (slope[0] + sign * p[ROLLING] * slope[1])
-    return v_next - v - dt * (p[GAIN] * acting - resistance)
+    return v_next - v - dt * (p[GAIN] * acting - resistance - p[VISCOUS] * middle)
 
 
 class Fit(NamedTuple):
     values: Floats
     covariance: Floats
+    doubt: Floats  # more covariance, from holding the linear term at a value that may be wrong
     stretches: Stretches
     modelled_mps: Floats
     is_excited: bool  # if not, the mass, the delay and the lag were held
+    has_viscous: bool  # if not, the linear term was held
 
 
 def fit_drive(
@@ -59,7 +64,21 @@ def fit_drive(
         has_dropped = number > 0 and fitter.drop_misfits()
         if number > 0 and moved_s < 1e-3 and not has_dropped:
             break
-    return Fit(fitter.values, fitter.covariance(), fitter.data, fitter.speeds, fitter.is_excited)
+    free, widening = fitter.covariance()
+    change = fitter.values[VISCOUS] - fitter.old_viscous * fitter.values[GAIN]
+    sigmas = abs(change) / free[VISCOUS, VISCOUS] ** 0.5
+    has_viscous = bool(sigmas > _SIGNIFICANT_SIGMAS)
+    covariance, doubt = free, np.zeros_like(free)
+    if not has_viscous:
+        fitter.hold_viscous()
+        covariance, _ = fitter.covariance()
+        doubt = np.outer(free[VISCOUS], free[VISCOUS]) / free[VISCOUS, VISCOUS]
+        if widening < _IMPERFECT_WIDENING:
+            # The model holds, so only what chance does not explain counts against the old value.
+            doubt *= max(sigmas**2 - 1, 0.0)
+            doubt[VISCOUS, VISCOUS] = free[VISCOUS, VISCOUS]
+    flags = fitter.is_excited, has_viscous
+    return Fit(fitter.values, covariance, doubt, fitter.data, fitter.speeds, *flags)
 
 
 def mean_forces_n(recording: Recording, edges_s: Floats, delay_s: float, lag_s: float) -> Floats:
@@ -84,7 +103,8 @@ class _Fitter:
         self._recording, self.data, self._vehicle = recording, data, old.vehicle
         vehicle, timing = old.vehicle, (old.actuator.delay, old.actuator.time_constant)
         drag = vehicle.drag_kg_per_m / vehicle.inertia_kg
-        self._old = np.array([1.0, drag, vehicle.rolling_resistance, *timing])
+        self.old_viscous, self._holds_viscous = vehicle.viscous_drag / vehicle.inertia_kg, False
+        self._old = np.array([1.0, drag, vehicle.rolling_resistance, self.old_viscous, *timing])
         self.is_excited = self._excitation() > _LEAST_EXCITATION
         self.values = self._old.copy()
         if self.is_excited:
@@ -101,6 +121,12 @@ class _Fitter:
         self._noise_mps = max(spread(self.data.speed_mps - self.speeds), self.data.noise_mps / 2)
         return float(moved_s)
 
+    def hold_viscous(self) -> None:
+        self._holds_viscous = True
+        self.values = self.values.copy()
+        self.values[VISCOUS] = self.old_viscous * self.values[GAIN]
+        self.improve()
+
     def drop_misfits(self) -> bool:
         """In a stretch that fits far worse than the others, something else was at work."""
         number = self.data.number
@@ -111,15 +137,19 @@ class _Fitter:
         self.data, self.speeds = self.data.only(kept), self.speeds[kept]
         return not kept.all()
 
-    def covariance(self) -> Floats:
-        """Without the bounds, at which it would be zero, and widened for errors that last."""
+    def covariance(self) -> tuple[Floats, float]:
+        """Without the bounds, at which it would be zero, and widened for errors that last.
+
+        The second value is that widening.
+        """
         result, _, p = self._solve(bounded=False)
         limit = _LOSS.threshold * self._noise_mps
         errors = np.clip(self.data.speed_mps - self.speeds, -limit, limit) / self._noise_mps
         blocks = np.unique(self.data.time_s // _BLOCK_S, return_inverse=True)[1]
         lasting = float((np.bincount(blocks, errors) ** 2).sum()) / len(errors)
         # Errors that last through a block will outlast it, and the fit hides part of them.
-        return result.covariance(p) * (1.0 if lasting <= 1 else lasting * min(lasting, 10.0))
+        widening = 1.0 if lasting <= 1 else lasting * min(lasting, 10.0)
+        return result.covariance(p) * widening, widening
 
     def _excitation(self) -> float:
         """How much the force varies from second to second, in m/s²."""
@@ -151,6 +181,8 @@ class _Fitter:
         if not self.is_excited:
             graph.fix(p[GAIN])
             graph.fix(p[DELAY:])
+        if self._holds_viscous:
+            graph.fix(p[VISCOUS])
         graph.cost(offset(v, target=data.speed_mps), self._noise_mps**-2, loss=_LOSS)
         graph.cost(offset(p, target=self._old[None]), np.diag(_PRIOR_SIGMAS**-2))
         slope_rad = (data.slope_rad[steps] + data.slope_rad[steps + 1]) / 2
@@ -168,10 +200,12 @@ class _Fitter:
         if bounded:
             specs, timing = Parameters.specs(), self.values[DELAY:]
             longest_s = specs["actuator.delay"].high, specs["actuator.time_constant"].high
-            lower = [1e-3, 0.0, 0.0, *np.maximum(timing - _TIMING_TRUST_S, 0.0)]
+            lower = [1e-3, 0.0, 0.0, 0.0, *np.maximum(timing - _TIMING_TRUST_S, 0.0)]
             most_gain = vehicle.inertia_kg / (vehicle.rotating_mass + specs["vehicle.mass"].low)
             graph.bound(
-                p, lower, [most_gain, np.inf, 1.0, *np.minimum(timing + _TIMING_TRUST_S, longest_s)]
+                p,
+                lower,
+                [most_gain, np.inf, 1.0, np.inf, *np.minimum(timing + _TIMING_TRUST_S, longest_s)],
             )
         tolerance = 1e-2 * self._noise_mps * len(self.speeds) ** 0.5
         options: Any = {"step_tolerance": tolerance, "constraint_tolerance": 1e-6}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from array import array
 from collections.abc import Callable
 from pathlib import Path
@@ -14,8 +15,34 @@ from ...control.sensing.odometry import sift
 from ...files.bags import topics
 from ...files.bags.reader import Bag
 from ...files.errors import UserError
-from ...files.tables import Hints, read_series
+from ...files.tables import Hints, Table, series_in
+from ...files.tables.headings import FORCE, TORQUE
 from ...solver.arrays import Floats, Mask
+
+_AT_THE_WHEELS = re.compile(r"wheel|axle|whl", re.I)
+_BEFORE_A_GEAR = re.compile(r"motor|engine", re.I)
+
+
+class Gearing(NamedTuple):
+    """What the user says to turn a torque into a force."""
+
+    ratio: float | None = None  # turns of the shaft for one of the wheels
+    radius_m: float | None = None
+
+    def newtons_per_nm(self, label: str, old: Parameters, warn: Callable[[str], None]) -> float:
+        if not self.ratio and (not _AT_THE_WHEELS.search(label) or _BEFORE_A_GEAR.search(label)):
+            raise UserError(
+                f"{label} is a torque; give --gear-ratio (1 for the total at the wheels) "
+                "and --wheel-radius"
+            )
+        ratio, radius_m = self.ratio or 1.0, self.radius_m or old.vehicle.wheel_radius
+        if not self.ratio:
+            warn(
+                f"{label} is taken as the total of all wheels; for one of two, give --gear-ratio 2"
+            )
+        if not self.radius_m:
+            warn(f"the wheel radius is taken as {radius_m:g} m, from --config; see --wheel-radius")
+        return ratio / radius_m
 
 
 class Recording(NamedTuple):
@@ -27,10 +54,23 @@ class Recording(NamedTuple):
     command_n: Floats  # each stands until the next
 
 
-def from_table(path: Path, hints: Hints, warn: Callable[[str], None]) -> Recording:
-    time_s, speed_mps, grade, force_n, is_driven = read_series(path, hints, warn, with_force=True)
+def from_table(
+    path: Path, hints: Hints, gearing: Gearing, old: Parameters, warn: Callable[[str], None]
+) -> Recording:
+    """A force is preferred to a torque, unless an option speaks of the torque."""
+    table = Table(path, hints, warn)
+    wants_force = hints.force_column or hints.force_unit
+    wants_torque = hints.torque_column or hints.torque_unit or any(gearing)
+    if wants_force and wants_torque:
+        raise UserError("give the options for a force or those for a torque, but not both")
+    has_only_torque = table.named(TORQUE) and not table.named(FORCE)
+    effort = TORQUE if wants_torque or (has_only_torque and not wants_force) else FORCE
+    time_s, speed_mps, grade, force_n, is_driven = series_in(table, effort)
     assert force_n is not None
     assert is_driven is not None
+    if effort is TORQUE:
+        label = table.label(table.columns[TORQUE.name])
+        force_n = force_n * gearing.newtons_per_nm(label, old, warn)
     slope_rad = np.zeros(len(time_s)) if grade is None else np.arctan(grade)
     return Recording(time_s, speed_mps, slope_rad, is_driven, time_s, force_n)
 

@@ -12,10 +12,13 @@ from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ...control.messages import RANGE
+from ...control.messages import JOINT_STATE, ODOMETRY, RANGE, TWIST_STAMPED
 from ..errors import UserError, require
+from .clock import SimulatedClock, distinct_readings, simulated_clock
 from .files import ZSTD_MAGIC, readable_copy, storage_files, zstd
 
+_CLOCK = "rosgraph_msgs/msg/Clock"
+_TIMEKEEPERS = (_CLOCK, ODOMETRY, JOINT_STATE, TWIST_STAMPED)  # the most trusted first
 _READERS = {
     "sqlite3": ("rosbags.rosbag2.storage_sqlite3", "Sqlite3Reader"),
     "mcap": ("rosbags.rosbag2.storage_mcap", "McapReader"),
@@ -56,6 +59,7 @@ class Bag:
 
     def __init__(self, path: Path, storages: list[tuple[Path, str, Any]]) -> None:
         self.path, self._storages = path, storages
+        self._clock: SimulatedClock | None = None
         self.counts: Counter[Topic] = Counter()
         for _, _, storage in storages:
             for each in storage.connections:
@@ -63,11 +67,43 @@ class Bag:
 
     def records(self, topics: Collection[Topic]) -> Iterator[Record]:
         streams = [_stream(*storage, topics) for storage in self._storages]
-        return heapq.merge(*streams, key=operator.attrgetter("time_ns"))
+        records = heapq.merge(*streams, key=operator.attrgetter("time_ns"))
+        if (clock := self._clock) is None:
+            return iter(records)
+        return (each._replace(time_ns=clock.time_ns(each.time_ns)) for each in records)
+
+    def follow_simulated_time(self, speed_topic: str | None, warn: Callable[[str], None]) -> None:
+        """Retimes all records if `/clock`, or else a speed's stamps, ran at another pace."""
+
+        def distrust(topic: Topic) -> tuple[bool, bool, int, int]:
+            is_chosen = topic.name.strip("/") == (speed_topic or "").strip("/")
+            rank = _TIMEKEEPERS.index(topic.kind)
+            return topic.kind != _CLOCK, not is_chosen, rank, -self.counts[topic]
+
+        for topic in sorted((t for t in self.counts if t.kind in _TIMEKEEPERS), key=distrust):
+            try:
+                readings = distinct_readings(map(_reading, self.records([topic])))
+            except UserError:  # whoever needs this topic will report it
+                continue
+            if readings:
+                self._clock = simulated_clock(readings)
+                if self._clock:
+                    warn(
+                        f"{self.path}: the time on {topic.name} ran at {self._clock.rate:.3g} "
+                        "times the recorder's, so it is taken as simulated time and used instead"
+                    )
+                return
+
+
+def _reading(record: Record) -> tuple[int, int]:
+    stamp = record.message.clock if record.topic.kind == _CLOCK else record.message.header.stamp
+    return record.time_ns, int(stamp.sec) * 10**9 + int(stamp.nanosec)
 
 
 @contextlib.contextmanager
-def open_bag(path: Path, warn: Callable[[str], None]) -> Iterator[Bag]:
+def open_bag(
+    path: Path, warn: Callable[[str], None], speed_topic: str | None = None
+) -> Iterator[Bag]:
     require("rosbags", "reading a bag")
     files, promised = storage_files(path)
     with contextlib.ExitStack() as stack:
@@ -90,6 +126,7 @@ def open_bag(path: Path, warn: Callable[[str], None]) -> Iterator[Bag]:
             raise UserError(f"{path} holds no messages")
         if promised not in (None, found):
             warn(f"{path} holds {found} messages, but its metadata says {promised}")
+        bag.follow_simulated_time(speed_topic, warn)
         yield bag
 
 

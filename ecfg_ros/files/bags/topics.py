@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import shlex
 from collections.abc import Collection, Mapping
 
 from ...control import Parameters, messages
@@ -19,11 +20,18 @@ _NOT_REFERENCES = re.compile(
 )
 _NOT_MEASURED = re.compile(r"cmd|command|ref|target|set_?point|desired|goal|teleop|joy|lead", re.I)
 _MEASURED_NUMBER = re.compile(r"odom|(wheel|vehicle|measured|current|actual)_?(speed|vel)", re.I)
+# What a topic of an unusable type is called, or its type, if it was meant for the role.
+_LOOKS_LIKE = {
+    "odometry": re.compile(r"odom|speed|velocity|twist", re.I),
+    "reference": re.compile(r"cmd_?vel|reference|set_?point|target_?(speed|vel)", re.I),
+    "force": re.compile(r"force|torque|effort", re.I),
+}
 
 
 def odometry_topic(bag: Bag, name: str | None, parameters: Parameters) -> Topic:
     """Of the type that the parameters ask for; or else Odometry; or else any measured speed."""
-    choices = _of_kind(bag, *messages.SPEED_KINDS.values())
+    kinds = list(dict.fromkeys(messages.SPEED_KINDS.values()))
+    choices = _of_kind(bag, *kinds)
     measured = [each for each in choices if bag.counts[each] and _may_be_measured(each)]
     asked = messages.SPEED_KINDS[parameters.odometry.source]
     likely = (
@@ -33,7 +41,7 @@ def odometry_topic(bag: Bag, name: str | None, parameters: Parameters) -> Topic:
     )
     if not any(each.kind == messages.ODOMETRY for each in likely):
         likely = [each for each in likely if _last_part(each) == "odom"] or likely
-    return _one(bag, "odometry", name, choices, likely, "--odometry-topic")
+    return _one(bag, "odometry", name, kinds, likely, "--odometry-topic")
 
 
 def fitted_to(odometry: Topic, parameters: Parameters) -> Parameters:
@@ -65,21 +73,19 @@ def reference_topic(
     drives = [each for each in choices if each.kind == messages.ACKERMANN]
     others = [each for each in choices if each not in drives and bag.counts[each]]
     likely = [t for t in others if t.kind in _TWISTS or _SPEED_NAME.search(_last_part(t))] or drives
-    return _one(bag, "reference", name, choices, likely, "--reference-topic, or give --reference")
+    return _one(bag, "reference", name, _REFERENCES, likely, "--reference-topic", choices)
 
 
 def force_topic(bag: Bag, name: str | None) -> Topic:
-    choices = _of_kind(bag, messages.FLOAT)
-    return _one(
-        bag, "force", name, choices, named(bag, "force_command", messages.FLOAT), "--force-topic"
-    )
+    likely = named(bag, "force_command", messages.FLOAT)
+    return _one(bag, "force", name, [messages.FLOAT], likely, "--force-topic")
 
 
 def flag_topic(bag: Bag, usual_name: str, name: str | None, beside: Topic) -> Topic | None:
     found = named(bag, usual_name, messages.BOOL, beside)
     if not name and not found:
         return None
-    return _one(bag, usual_name, name, _of_kind(bag, messages.BOOL), found, f"--{usual_name}-topic")
+    return _one(bag, usual_name, name, [messages.BOOL], found, f"--{usual_name}-topic")
 
 
 def ahead_topics(bag: Bag, names: Mapping[str, str | None], odometry: Topic) -> dict[Topic, str]:
@@ -91,7 +97,7 @@ def ahead_topics(bag: Bag, names: Mapping[str, str | None], odometry: Topic) -> 
     for role, kind in messages.AHEAD_TOPICS.items():
         found = [t for t in named(bag, role, kind, odometry) if _namespace(t) not in others]
         if names[role] or found:
-            topic = _one(bag, role, names[role], _of_kind(bag, kind), found, option_for(role))
+            topic = _one(bag, role, names[role], [kind], found, option_for(role))
             if topic in chosen or topic == odometry:
                 first = chosen.get(topic, "odometry")
                 raise UserError(f"{topic.name} cannot be both {first} and {role}")
@@ -133,17 +139,58 @@ def _of_kind(bag: Bag, *kinds: str) -> list[Topic]:
 
 
 def _one(
-    bag: Bag, role: str, name: str | None, choices: list[Topic], likely: list[Topic], option: str
+    bag: Bag,
+    role: str,
+    name: str | None,
+    kinds: Collection[str],
+    likely: list[Topic],
+    option: str,
+    choices: list[Topic] | None = None,
 ) -> Topic:
-    named_so = [each for each in choices if name and each.name.strip("/") == name.strip("/")]
+    """`choices` are all topics of these kinds, unless given."""
+    choices = _of_kind(bag, *kinds) if choices is None else choices
+    named_so = [each for each in choices if name and _is_named(each, name)]
     found = [each for each in (named_so if name else likely) if bag.counts[each]]
     if len(found) == 1:
         return found[0]
     listed = ", ".join(f"{each.name} ({bag.counts[each]} messages)" for each in found or choices)
+    otherwise = ", or give --reference" * (role == "reference")
     if found:
-        raise UserError(f"{bag.path} has several {role} topics: {listed}; choose with {option}")
-    missing = f"no {role} messages" + (f" on {name}" if name else "")
-    if not listed:
-        remedy = "; give --reference" if role == "reference" else ""
-        raise UserError(f"{bag.path} has {missing}, and no topic of a fitting type{remedy}")
-    raise UserError(f"{bag.path} has {missing}; of a fitting type are {listed}; see {option}")
+        raise UserError(
+            f"{bag.path} has several {role} topics: {listed}; choose with {option}{otherwise}"
+        )
+    problem = f"{bag.path} has no {role} messages" + (f" on {name}" if name else "")
+    if mistyped := _mistyped(bag, role, name, kinds):
+        types = ", ".join(f"{each.name} is {each.kind}" for each in mistyped)
+        opening = f"{bag.path} has no {role} of a usable type" if name else f"{problem} to use"
+        problem = f"{opening}: {types}, but it must be {' or '.join(kinds)}"
+    elif not choices:
+        problem += f", and no topic of a fitting type ({', '.join(kinds)})"
+    if not choices:
+        raise UserError(problem + "; give --reference" * (role == "reference"))
+    plausible = [t for t in likely if bag.counts[t]] or [
+        t for t in choices if bag.counts[t] and _may_serve(t, role)
+    ]
+    remedy = f"see {option}"
+    if len(plausible) == 1:
+        remedy = f"try {option} {shlex.quote(plausible[0].name)}"
+    raise UserError(f"{problem}; of a fitting type are {listed}; {remedy}{otherwise}")
+
+
+def _is_named(topic: Topic, name: str) -> bool:
+    return topic.name.strip("/") == name.strip("/")
+
+
+def _mistyped(bag: Bag, role: str, name: str | None, kinds: Collection[str]) -> list[Topic]:
+    others = sorted(each for each in bag.counts if each.kind not in kinds)
+    if name:
+        return [each for each in others if _is_named(each, name)]
+    return [each for each in others if bag.counts[each] and _may_serve(each, role)]
+
+
+def _may_serve(topic: Topic, role: str) -> bool:
+    """By its name and its type's name alone."""
+    if role == "odometry" and _NOT_MEASURED.search(topic.name):
+        return False
+    words = _LOOKS_LIKE.get(role)
+    return bool(words and words.search(f"{topic.name} {topic.kind}"))

@@ -16,14 +16,15 @@
       acceleration: 200.0  # Cost of acceleration error; it damps overshoot [1/(m/s²)²]
       jerk: 50.0  # Cost of changing the force per kilogram [1/(m/s³)²]
     vehicle:
-      mass: 1800.0  # Mass of the vehicle with its load [kg]
+      mass: 1800.2  # Mass of the vehicle with its load [kg]
       rotating_mass: 102.04  # Equivalent mass of rotating parts [kg]
       air_density: 1.25  # Density of the air [kg/m³]
       frontal_area: 2.0  # Frontal area [m²]
-      drag_coefficient: 0.33687  # Drag coefficient
-      rolling_resistance: 0.0070854  # Rolling coefficient
-      wheel_radius: 0.31  # For `wheel_torque_command` [m]
+      drag_coefficient: 0.34311  # Drag coefficient
+      rolling_resistance: 0.0069973  # Rolling coefficient
+      wheel_radius: 0.31  # For wheel torques and joint states [m]
       driven_wheels: 2  # Wheels that share that torque equally [wheels]
+      viscous_drag: 0.0  # Road load that is linear in speed [N/(m/s)]
     model:
       drag: quadratic  # How drag grows with speed
       linear_drag: 20.0  # Drag of the linear model [N/(m/s)]
@@ -39,9 +40,24 @@
       acceleration: .inf  # Fastest gain of speed [m/s²]
       deceleration: .inf  # Fastest loss of speed, but for safety [m/s²]
       jerk: .inf  # Fastest change of acceleration, but for safety [m/s³]
+    following:
+      time_gap: 1.5  # Gap to a lead for each m/s of speed [s]
+      standstill_gap: 4.0  # Gap to a lead at rest [m]
+      lead_deceleration: 6.0  # The hardest that a lead may brake [m/s²]
+      gap_noise: 0.1  # Standard deviation of `lead_gap` [m]
     actuator:
-      delay: 0.20007  # Time until a command starts to act [s]
-      time_constant: 0.19997  # First-order lag after the delay [s]
+      delay: 0.1931  # Time until a command starts to act [s]
+      time_constant: 0.20785  # First-order lag after the delay [s]
+      brake: motor  # A negative force pushes backwards, or only opposes motion
+      brake_extra_delay: 0.0  # How much later than the drive a friction brake acts [s]
+      brake_gain: 1.0  # A friction brake's force over its command
+      accel_map: ''  # Path of the throttle's map, in Autoware's CSV format
+      brake_map: ''  # The same for the brake pedal
+    odometry:
+      source: odometry  # The message that gives the speed
+      joints: ''  # Names of the wheels' joints; if empty, those named as wheels
+    traction:
+      enabled: true  # Back off while the driven wheels spin
     estimator:
       enabled: true  # If false, use the measured speed and no disturbance
       window: 10  # Past measurements in each estimate [samples]
@@ -58,11 +74,12 @@
       enabled: true  # Hold at a reference of zero; after a fault it always does
       speed: 0.1  # Below this the vehicle may count as standing [m/s]
     stop:
-      deceleration: 2.0  # Deceleration after a fault [m/s²]
+      deceleration: 2.0  # Deceleration for what lies ahead, and after a fault [m/s²]
       blind_margin: 0.015  # Share of the speed that a stop without odometry leaves to the brake
     timeouts:
       odometry: 0.5  # Stop after this long without odometry [s]
       reference: 0.5  # The same for the reference; 0 turns it off [s]
+      lead: 0.5  # The same for `lead_gap`, once it has come [s]
       engaged: 0.0  # Disengage unless `engaged` is repeated this often; 0 turns it off [s]
     reference:
       profile_step: 0.1  # Time between `velocity_profile` samples [s]

@@ -1,0 +1,94 @@
+# Learnt: mass 1807 +/- 17.4 kg, delay 0.202 s and lag 0.199 s (their sum +/- 0.007 s), confidence 100%.
+# All else is as it was declared. Saved by ecfg_ros 1.1.0.
+/**:
+  ros__parameters:
+    control_rate: 20.0  # Cycles per second [Hz]
+    autostart: true  # Configure and activate the node at start
+    start_engaged: true  # If false, wait for `engaged`
+    enable_stamped_cmd_vel: false  # `cmd_vel` is TwistStamped instead of Twist
+    frame_id: base_link  # Frame of `wrench_command` and `~/plan`
+    horizon:
+      steps: 25  # Number of steps that are planned [steps]
+      dt: 0.1  # Length of one step [s]
+    weights:
+      velocity: 1000.0  # Q: cost of speed error [1/(m/s)²]
+      terminal: 1000.0  # P: cost of the last speed's error [1/(m/s)²]
+      force: 0.0  # R: cost of force; it leaves a steady error [1/N²]
+      acceleration: 200.0  # Cost of acceleration error; it damps overshoot [1/(m/s²)²]
+      jerk: 50.0  # Cost of changing the force per kilogram [1/(m/s³)²]
+    vehicle:
+      mass: 1807.04  # Mass of the vehicle with its load [kg]
+      rotating_mass: 102.04  # Equivalent mass of rotating parts [kg]
+      air_density: 1.25  # Density of the air [kg/m³]
+      frontal_area: 2.0  # Frontal area [m²]
+      drag_coefficient: 0.3368176  # Drag coefficient
+      rolling_resistance: 0.00708572690577572  # Rolling coefficient
+      wheel_radius: 0.31  # For wheel torques and joint states [m]
+      driven_wheels: 2  # Wheels that share that torque equally [wheels]
+      viscous_drag: 0.0  # Road load that is linear in speed [N/(m/s)]
+    model:
+      drag: quadratic  # How drag grows with speed
+      linear_drag: 20.0  # Drag of the linear model [N/(m/s)]
+      resistance_opposes_motion: true  # If false, it always acts backwards
+      slope_from_pitch: true  # Take the slope from the odometry's orientation
+    limits:
+      force_min: -9000.0  # Strongest force backwards [N]
+      force_max: 6900.0  # Strongest force forwards [N]
+      force_rate: 8000.0  # Fastest change of force [N/s]
+      power_max: 110000.0  # Largest driving power [W]
+      speed_max: 55.0  # Highest speed either way; a soft limit [m/s]
+    comfort:
+      acceleration: .inf  # Fastest gain of speed [m/s²]
+      deceleration: .inf  # Fastest loss of speed, but for safety [m/s²]
+      jerk: .inf  # Fastest change of acceleration, but for safety [m/s³]
+    following:
+      time_gap: 1.5  # Gap to a lead for each m/s of speed [s]
+      standstill_gap: 4.0  # Gap to a lead at rest [m]
+      lead_deceleration: 6.0  # The hardest that a lead may brake [m/s²]
+      gap_noise: 0.1  # Standard deviation of `lead_gap` [m]
+    actuator:
+      delay: 0.201563  # Time until a command starts to act [s]
+      time_constant: 0.198537  # First-order lag after the delay [s]
+      brake: motor  # A negative force pushes backwards, or only opposes motion
+      brake_extra_delay: 0.0  # How much later than the drive a friction brake acts [s]
+      brake_gain: 1.0  # A friction brake's force over its command
+      accel_map: ''  # Path of the throttle's map, in Autoware's CSV format
+      brake_map: ''  # The same for the brake pedal
+    odometry:
+      source: odometry  # The message that gives the speed
+      joints: ''  # Names of the wheels' joints; if empty, those named as wheels
+    traction:
+      enabled: true  # Back off while the driven wheels spin
+    estimator:
+      enabled: true  # If false, use the measured speed and no disturbance
+      window: 10  # Past measurements in each estimate [samples]
+      speed_noise: 0.05  # Standard deviation of the odometry [m/s]
+      disturbance_drift: 0.4  # How fast the unexplained acceleration may wander [m/s²/√s]
+      disturbance_max: 3.0  # Largest unexplained acceleration [m/s²]
+    learning:
+      enabled: true  # Learn mass, delay and lag while driving; it needs the estimator
+      folder: ''  # Where `~/save_learnt` writes; if empty, `ecfg_ros` in ROS's home
+    monitor:
+      enabled: true  # Stop when the odometry does not answer the force
+      disturbance_max: 2.1  # The most that an unreported hill or wind may add; 2.1 is 22 % [m/s²]
+    hold:
+      enabled: true  # Hold at a reference of zero; after a fault it always does
+      speed: 0.1  # Below this the vehicle may count as standing [m/s]
+    stop:
+      deceleration: 2.0  # Deceleration for what lies ahead, and after a fault [m/s²]
+      blind_margin: 0.015  # Share of the speed that a stop without odometry leaves to the brake
+    timeouts:
+      odometry: 0.5  # Stop after this long without odometry [s]
+      reference: 0.5  # The same for the reference; 0 turns it off [s]
+      lead: 0.5  # The same for `lead_gap`, once it has come [s]
+      engaged: 0.0  # Disengage unless `engaged` is repeated this often; 0 turns it off [s]
+    reference:
+      profile_step: 0.1  # Time between `velocity_profile` samples [s]
+      extrapolate: true  # Carry on the trend of streamed set-points
+    solver:
+      method: kkt  # How the planner enforces the dynamics
+      step_tolerance: 0.1  # Norm of a last step [m/s and m/s²]
+      max_iterations: 30  # Most iterations in one cycle [iterations]
+      time_budget: 0.6  # Share of the period that planning may take on the real clock
+      max_failures: 5  # Failures in a row that the last plan bridges [cycles]
+      compiled: true  # Use Numba if it is installed
