@@ -23,7 +23,7 @@ _SHADES = {
     State.STOPPING: "tab:red",
     State.NOT_ENGAGED: "tab:purple",
 }
-_GOVERNING_SHADES = {"lead": "tab:orange", "stop point": "tab:red"}
+_GOVERNING_SHADES = {"lead": "tab:orange", "stop point": "tab:red", "speed limit": "tab:blue"}
 _MAX_POINTS = 20_000
 
 
@@ -103,7 +103,8 @@ def plot_drive(
         _draw_learning(panels[-2], panels[-1], time_s, learning, truth)
     panels[-1].set_xlabel("time (s)")
     for axes in (speed, force, *panels[3:]):
-        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+        if axes.get_legend_handles_labels()[0]:  # an open road has nothing ahead
+            axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     save(figure, title, path)
 
 

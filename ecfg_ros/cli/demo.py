@@ -11,15 +11,17 @@ import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from ..analysis.pacing import pace
 from ..analysis.plots import plot_drive
 from ..control import Parameters
-from ..files.cycle_files import load_cycle
+from ..files.cycle_files import load_cycle_or_route
 from ..files.errors import UserError
 from ..files.parameter_files import load_parameters, sibling_values
 from ..nodes.schemas import SCHEMAS
 from ..simulation.closed_loop import simulate
 from ..simulation.cycles import Cycle
 from ..simulation.drive import Drive
+from ..simulation.routes import Route
 from ..simulation.vehicle import Physics, SimulatedVehicle
 from .arguments import add_config, add_cycle, hints_of
 from .console import progress_bar, warn
@@ -29,6 +31,7 @@ from .report import Report, drive_report
 _WALL_TIME_S = 15.0
 _MAX_REAL_TIME_FACTOR = 20.0
 _PATIENCE_S = 120.0
+_MOST_OVERRUN = 3.0  # times the expected duration; only a route can take longer than that
 # Nobody is there to activate or engage the controller.
 _UNATTENDED = {"autostart": True, "start_engaged": True, "timeouts.engaged": 0.0}
 _SIMULATED_SOURCE = {"odometry.source": "odometry"}  # the simulator publishes nothing else
@@ -43,8 +46,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
-    cycle = load_cycle(arguments.cycle, hints_of(arguments), warn)
+    given = load_cycle_or_route(arguments.cycle, hints_of(arguments), warn)
     parameters = load_parameters(arguments.config, warn)
+    cycle = pace(given, parameters) if isinstance(given, Route) else given  # for its duration
     has_ros = importlib.util.find_spec("rclpy") is not None
     with progress_bar("driving") as progress:
         if has_ros:
@@ -54,11 +58,14 @@ def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
             physics = Physics.matching(parameters.vehicle, parameters.actuator)
             vehicle = SimulatedVehicle(physics, float(cycle.speed_mps[0]))
             drive = simulate(
-                cycle, parameters, vehicle, lambda _: progress(vehicle.time_s / cycle.duration_s)
+                given, parameters, vehicle, lambda _: progress(vehicle.time_s / cycle.duration_s)
             )
     if folder:
         plot_drive(drive, parameters.limits, cycle.name, folder / FILES[0])
     report = drive_report(drive)
+    report.failure = drive.failure or None
+    if has_ros and isinstance(given, Route):
+        report.lines[0] += ", which counts the braking for stops and lower targets"
     report.values["used_ros"] = has_ros
     return report
 
@@ -108,6 +115,8 @@ def _drive_over_dds(
                 deadline_s, elapsed_s = time.monotonic() + _PATIENCE_S, recorder.elapsed_s
             elif time.monotonic() > deadline_s:
                 raise UserError("the nodes do not hear each other; is loopback traffic blocked?")
+            if elapsed_s > _MOST_OVERRUN * cycle.duration_s + _PATIENCE_S:
+                raise UserError(f"gave up after {elapsed_s:.0f} s, short of the route's end")
             progress(elapsed_s / cycle.duration_s)
             if not sys.stderr.isatty() and int(4 * elapsed_s / cycle.duration_s) > quarters:
                 quarters += 1

@@ -6,7 +6,6 @@ import argparse
 import contextlib
 import importlib
 import os
-import signal
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -15,6 +14,7 @@ from typing import Any, NoReturn
 from .. import __version__
 from ..files.errors import UserError, one_line, require
 from ..nodes.main import use_one_blas_thread
+from .interrupts import quiet_interrupts
 
 COMMANDS = {
     "demo": "run the three nodes in closed loop over DDS",
@@ -51,9 +51,9 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     use_one_blas_thread()
-    earlier_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        _run(build_parser().parse_args(argv))
+        with quiet_interrupts():
+            _run(build_parser().parse_args(argv))
     except KeyboardInterrupt:
         print("ecfg: interrupted", file=sys.stderr)
         return 130
@@ -63,8 +63,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (UserError, OSError) as error:
         print(f"ecfg: {one_line(error)}", file=sys.stderr)
         return 1
-    finally:
-        signal.signal(signal.SIGTERM, earlier_handler)
     return 0
 
 
@@ -79,8 +77,9 @@ def _run(arguments: Any) -> None:
             refuse_to_overwrite(out, module.FILES)
     with staged_folder(out) if out else contextlib.nullcontext() as folder:
         report = module.run(arguments, folder)
-    if out:
-        report.lines.append(f"Wrote {', '.join(module.FILES)} to {out}")
+        written = [name for name in module.FILES if folder and (folder / name).exists()]
+    if written:
+        report.lines.append(f"Wrote {', '.join(written)} to {out}")
     with contextlib.suppress(AttributeError):  # a terminal that is not UTF-8 gets escapes
         sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     print(report.as_json() if arguments.json else "\n".join(report.lines), flush=True)

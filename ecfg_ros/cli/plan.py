@@ -8,12 +8,14 @@ from time import perf_counter
 
 import numpy as np
 
+from ..analysis.pacing import pace
 from ..analysis.plots import plot_drive
 from ..analysis.whole_cycle import plan_cycle
-from ..files.cycle_files import load_cycle
+from ..files.cycle_files import load_cycle_or_route
 from ..files.outputs import write_table
 from ..files.parameter_files import load_parameters
 from ..simulation.drive import Drive
+from ..simulation.routes import Route
 from .arguments import add_config, add_cycle, hints_of
 from .console import ticking, warn
 from .report import Report, speed_error_line
@@ -27,31 +29,43 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
-    cycle = load_cycle(arguments.cycle, hints_of(arguments), warn)
+    given = load_cycle_or_route(arguments.cycle, hints_of(arguments), warn)
     parameters = load_parameters(arguments.config, warn)
     started_s = perf_counter()
     with ticking("planning"):
+        cycle = pace(given, parameters) if isinstance(given, Route) else given
         plan, result = plan_cycle(cycle, parameters)
     elapsed_s = perf_counter() - started_s
     reference, force = cycle.speed_at(plan.time_s), np.append(plan.force_n, plan.force_n[-1])
     none, state = np.zeros(len(force)), np.full(len(force), "tracking")
     drive = Drive(plan.time_s, reference, plan.speed_mps, force, none, none, state)
-    if folder:
+    if folder and result.converged:
         write_table(folder / FILES[0], dict(list(drive.columns().items())[:4]))
         plot_drive(drive, parameters.limits, cycle.name, folder / FILES[1], "plan")
     lines = [
         f"{len(plan.force_n)} steps in {elapsed_s:.2f} s: {result.message}",
         f"Cost {result.cost:.4f}; force from {force.min():.1f} to {force.max():.1f} N",
         speed_error_line(drive),
+        f"Distance: {drive.distance_m:.1f} m",
     ]
     values = {
         "converged": result.converged,
         "iterations": result.iterations,
         "cost": result.cost,
         "violation": result.violation,
+        "distance": drive.distance_m,
         "time": plan.time_s,
         "reference": reference,
         "speed": plan.speed_mps,
         "force": force,
     }
-    return Report(lines, values, None if result.converged else f"no plan: {result.message}")
+    if result.converged:
+        return Report(lines, values)
+    return Report(lines[:1], values, f"no plan: {result.message}{_about_files(arguments.out)}")
+
+
+def _about_files(out: Path | None) -> str:
+    if out is None:
+        return ""
+    older = " and ".join(name for name in FILES if (out / name).exists())
+    return "; nothing was written" + (f", and {out} still has an earlier {older}" if older else "")

@@ -77,7 +77,7 @@ def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
         expected = load_expected(
             path, arguments.force_topic if path == arguments.bag else None, warn
         )
-    with open_bag(arguments.bag, warn) as bag:
+    with open_bag(arguments.bag, warn, arguments.odometry_topic) as bag:
         sources = _sources(bag, arguments, parameters)
         parameters = topics.fitted_to(sources.odometry, parameters)
         output = new_bag(folder, FILES[2], parameters.actuator.has_pedals)

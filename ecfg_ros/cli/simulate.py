@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import dataclasses
 import math
+from array import array
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from .. import __version__
 from ..analysis.plots import plot_drive
 from ..control import Learnt, ParameterError, Parameters
 from ..files.bags.writer import new_bag
-from ..files.cycle_files import load_cycle
+from ..files.cycle_files import load_cycle, load_cycle_or_route
 from ..files.errors import UserError
 from ..files.learnt_files import learnt_file_text, summary_of, why_nothing_is_learnt
 from ..files.outputs import write_table
@@ -22,6 +23,7 @@ from ..files.versions import VERSION_KEY, with_version
 from ..simulation.closed_loop import Exchange, simulate
 from ..simulation.cycles import Cycle
 from ..simulation.engines import DRY_GRIP, ENGINES, GRIP_RANGE, build_car
+from ..simulation.routes import Route
 from ..simulation.scene import FARTHEST_M, Lead, Scene
 from ..simulation.sensor_faults import SENSOR_FAULTS
 from ..simulation.vehicle import Physics
@@ -97,18 +99,20 @@ def _add_scene(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
-    cycle = load_cycle(arguments.cycle, hints_of(arguments), warn)
+    cycle = load_cycle_or_route(arguments.cycle, hints_of(arguments), warn)
+    if isinstance(cycle, Route) and math.isfinite(arguments.stop_at):
+        raise UserError("a route has its own stops; give it a row in place of --stop-at")
     parameters = load_parameters(arguments.config, warn)
     if folder:
         _spare_the_config(arguments.config, arguments.out / FILES[3])
     try:
         physics = _physics_of(arguments, parameters)
-        start_mps, seed = float(cycle.speed_mps[0]), abs(arguments.seed)
+        start_mps, seed = cycle.first_speed_mps, abs(arguments.seed)
         vehicle = build_car(arguments.physics, physics, start_mps, seed, arguments.grip)
     except ParameterError as error:
         raise UserError(str(error)) from error
     scene = Scene(_lead_of(arguments, parameters, cycle), arguments.stop_at)
-    duration_s, has_pedals = scene.duration_s(cycle), parameters.actuator.has_pedals
+    places_m, has_pedals = array("d"), parameters.actuator.has_pedals
     faults: dict[str, float] = {}  # when each was first reported
     learnt = Learnt(
         parameters.vehicle.mass, parameters.actuator.delay, parameters.actuator.time_constant
@@ -118,7 +122,11 @@ def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
         def listen(exchange: Exchange) -> None:
             nonlocal learnt
             learnt = exchange.command.learnt
-            progress(exchange.time_ns / 1e9 / duration_s)
+            if isinstance(cycle, Route):
+                places_m.append(exchange.position_m)
+                progress(exchange.position_m / cycle.length_m)
+            else:
+                progress(exchange.time_ns / 1e9 / scene.duration_s(cycle))
             if exchange.command.fault:
                 faults.setdefault(exchange.command.fault, exchange.time_ns / 1e9)
             if writer:
@@ -126,15 +134,18 @@ def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
 
         drive = simulate(cycle, parameters, vehicle, listen, not arguments.no_preview, scene)
     if folder:
-        grade = {} if cycle.grade is None else {"grade_fraction": cycle.grade_at(drive.time_s)}
+        along = np.array(places_m) if places_m else drive.time_s
+        grade = {} if cycle.grade is None else {"grade_fraction": cycle.grade_at(along)}
         learning = drive.learning._asdict() if drive.learning else {}
         pedals = drive.pedals._asdict() if drive.pedals else {}
         ahead = drive.ahead.columns() if drive.ahead else {}
         columns = with_version(drive.columns() | grade | learning) | pedals | ahead
+        columns |= {"distance_m": along} if places_m else {}
         write_table(folder / FILES[0], columns)
         plot_drive(drive, parameters.limits, cycle.name, folder / FILES[1], truth=physics)
         (folder / FILES[3]).write_text(learnt_file_text(parameters, learnt), encoding="utf-8")
     report = drive_report(drive)
+    report.failure = drive.failure or None
     report.lines.append(summary_of(parameters, learnt))
     is_informed = why_nothing_is_learnt(parameters, learnt) is None
     report.values["learnt"] = {"informed": is_informed, **dataclasses.asdict(learnt)}
@@ -144,20 +155,24 @@ def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
     return report
 
 
-def _lead_of(arguments: argparse.Namespace, parameters: Parameters, wish: Cycle) -> Lead | None:
+def _lead_of(
+    arguments: argparse.Namespace, parameters: Parameters, wish: Cycle | Route
+) -> Lead | None:
     gap_m, noise, following = arguments.first_gap, arguments.lead_noise, parameters.following
     if arguments.lead is None:
         if gap_m is not None or noise is not None or arguments.lead_speed:
             raise UserError("--first-gap, --lead-speed and --lead-noise need --lead")
         return None
     cycle = load_cycle(arguments.lead, hints_of(arguments), warn)
-    if np.array_equal([cycle.time_s, cycle.speed_mps], [wish.time_s, wish.speed_mps]):
+    if isinstance(wish, Cycle) and np.array_equal(
+        [cycle.time_s, cycle.speed_mps], [wish.time_s, wish.speed_mps]
+    ):
         warn(
             "the vehicle wishes for no more than the lead's speed, so it never closes a gap; "
             "to follow the lead, give a faster first CYCLE, such as cruise"
         )
     if gap_m is None:
-        gap_m = following.standstill_gap + following.time_gap * max(float(wish.speed_mps[0]), 0.0)
+        gap_m = following.standstill_gap + following.time_gap * max(wish.first_speed_mps, 0.0)
     noise = following.gap_noise if noise is None else noise
     return Lead(cycle, gap_m, noise, arguments.lead_speed, abs(arguments.seed))
 

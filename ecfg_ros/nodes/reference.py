@@ -1,4 +1,4 @@
-"""`ecfg_reference`: plays a drive cycle, with preview."""
+"""`ecfg_reference`: plays a drive cycle or a route, with preview."""
 
 from __future__ import annotations
 
@@ -8,9 +8,12 @@ import numpy as np
 from rclpy.node import Node
 from std_msgs.msg import Float64, Float64MultiArray
 
-from ..files.cycle_files import load_cycle
+from ..files.cycle_files import load_cycle_or_route
 from ..files.tables import Hints
+from ..simulation.cycles import Cycle
+from ..simulation.routes import Route
 from . import qos
+from .route_player import RoutePlayer
 from .schemas import PlayerSettings
 from .settings import NODE_OPTIONS, declare_settings
 
@@ -20,9 +23,15 @@ class ReferenceNode(Node):
         super().__init__("cycle_player", **NODE_OPTIONS)
         self._settings = settings = declare_settings(self, PlayerSettings())
         hints = Hints.found_in(settings)
-        self._cycle = load_cycle(settings.cycle, hints, self.get_logger().warning)
+        given = load_cycle_or_route(settings.cycle, hints, self.get_logger().warning)
         step_s = settings.reference.profile_step
-        self._offsets_s = step_s * np.arange(math.ceil(settings.preview / step_s) + 1)
+        steps = math.ceil(settings.preview / step_s)
+        self._offsets_s = step_s * np.arange(steps + 1, dtype=np.float64)
+        self._played = (
+            RoutePlayer(self, given, self._offsets_s, settings.loop)
+            if isinstance(given, Route)
+            else given
+        )
         self._start_ns: int | None = None
         self.finished = False
         self._profile = self.create_publisher(Float64MultiArray, "velocity_profile", qos.OUTPUT)
@@ -39,8 +48,24 @@ class ReferenceNode(Node):
             return  # or the first seconds would be played to nobody
         if self._start_ns is None or now_ns < self._start_ns:
             self._start_ns = now_ns
-        cycle = self._cycle
-        times_s = (now_ns - self._start_ns) / 1e9 + self._offsets_s
+        time_s = (now_ns - self._start_ns) / 1e9
+        if isinstance(self._played, RoutePlayer):
+            self._play_route(self._played, time_s)
+        else:
+            self._play_cycle(self._played, time_s)
+
+    def _play_route(self, player: RoutePlayer, time_s: float) -> None:
+        if (profile_mps := player.play(time_s)) is None:
+            return
+        self._profile.publish(Float64MultiArray(data=profile_mps.tolist()))
+        if player.grade is not None:
+            self._grade.publish(Float64(data=player.grade))
+        if player.has_ended:
+            self.get_logger().info("the route has ended")
+            self.finished = True
+
+    def _play_cycle(self, cycle: Cycle, time_s: float) -> None:
+        times_s = time_s + self._offsets_s
         if self._settings.loop:
             times_s %= cycle.duration_s
         elif times_s[0] > cycle.duration_s:

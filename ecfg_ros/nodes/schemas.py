@@ -53,7 +53,7 @@ class SimulatorSettings(Settings):
 
 @dataclass(frozen=True)
 class PlayerSettings(Settings):
-    cycle: str = setting("demo", "A file, or the name of a built-in cycle")
+    cycle: str = setting("demo", "A file with a cycle or a route, or the name of a built-in cycle")
     rate: float = setting(20.0, "Profiles per second", "Hz", 0.1, 500.0)
     preview: float = setting(30.0, "How far each profile looks ahead", "s", 0.0, 600.0)
     loop: bool = setting(False, "Start again at the end, instead of exiting")
@@ -64,6 +64,8 @@ class PlayerSettings(Settings):
     speed_unit: str = setting("", "As `--speed-unit`")
     grade_column: str = setting("", "As `--grade-column`")
     grade_unit: str = setting("", "As `--grade-unit`")
+    distance_column: str = setting("", "As `--distance-column`")
+    distance_unit: str = setting("", "As `--distance-unit`")
     sheet: str = setting("", "As `--sheet`")
     reference: ReferenceInput = field(default_factory=ReferenceInput)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import math
 from array import array
 from collections.abc import Callable
@@ -11,10 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..control import Command, Controller, Parameters, Reference, State
+from ..control import Command, Controller, Parameters, Reference, Road, State
 from ..solver.arrays import Floats
+from .courses import RouteCourse, TimedCourse
 from .cycles import Cycle
 from .drive import Ahead, Drive, DriveLog, Pedals
+from .routes import Route
 from .scene import Scene, View
 from .vehicle import Car
 
@@ -33,6 +36,7 @@ class Exchange(NamedTuple):
     gap_m: float = math.nan
     lead_speed_mps: float = math.nan
     stop_distance_m: float = math.nan
+    road: Floats | None = None  # rows of distance, limit and grade
 
 
 def period_ns(parameters: Parameters) -> int:
@@ -48,7 +52,7 @@ def preview_offsets_s(parameters: Parameters) -> Floats:
 
 
 def simulate(
-    cycle: Cycle,
+    cycle: Cycle | Route,
     parameters: Parameters,
     vehicle: Car,
     listener: Callable[[Exchange], None] = lambda _: None,
@@ -58,16 +62,23 @@ def simulate(
     controller, log = Controller(parameters), DriveLog()
     offsets_s = preview_offsets_s(parameters)[: None if preview else 1]
     scene = scene or Scene()
+    course = (
+        RouteCourse(cycle, scene, offsets_s)
+        if isinstance(cycle, Route)
+        else TimedCourse(cycle, scene, offsets_s)
+    )
+    looks_ahead = isinstance(cycle, Route) or not scene.is_empty
     extras, truths, governing, told = array("d"), array("d"), [], View()
-    for time_ns in range(0, round(scene.duration_s(cycle) * 1e9) + 1, period_ns(parameters)):
+    for time_ns in itertools.count(0, period_ns(parameters)):
+        if course.is_over(time_ns):
+            break
         time_s = time_ns / 1e9
         vehicle.advance_to(time_s)
-        if cycle.grade is not None:
-            vehicle.grade = float(cycle.grade_at(time_s))
+        profile_mps, next_stop_m, road = course.guide(time_s, vehicle)
         speed_mps, slope_rad = vehicle.measure()
-        profile_mps = cycle.speed_at(time_s + offsets_s)
-        if not scene.is_empty:
+        if looks_ahead:
             truth = scene.truth(time_s, vehicle.position_m)
+            truth = truth._replace(stop_distance_m=np.fmin(truth.stop_distance_m, next_stop_m))
             truths.extend(truth)
             told = scene.sense(truth)
         started_s = perf_counter()
@@ -75,7 +86,7 @@ def simulate(
         controller.observe(time_s, speed_mps, slope_rad, stamp_ns / 1e9)
         step_s = parameters.reference.profile_step
         controller.follow(time_s, Reference.profile(time_s, step_s, profile_mps))
-        _tell(controller, time_s, told)
+        _tell(controller, time_s, told, road)
         command = controller.step(time_s)
         solve_time_s = (perf_counter() - started_s) * (command.state is State.TRACKING)
         vehicle.obey(command)
@@ -83,19 +94,22 @@ def simulate(
         extras.extend((vehicle.wheel_speed_mps, command.throttle, command.brake, command.gear))
         governing.append(command.governing)
         odometry = stamp_ns, vehicle.position_m, speed_mps, slope_rad
-        listener(Exchange(time_ns, *odometry, profile_mps, command, *told))
+        listener(Exchange(time_ns, *odometry, profile_mps, command, *told, road))
     drive, (wheels_mps, *pedals) = log.drive(), np.array(extras).reshape(-1, 4).T
     gap_m, lead_mps, stop_m = np.array(truths).reshape(-1, len(View._fields)).T
     ahead = Ahead(gap_m, lead_mps, stop_m, np.array(governing, dtype=object))
     return dataclasses.replace(
         drive,
-        ahead=None if scene.is_empty else ahead,
+        ahead=ahead if looks_ahead else None,
+        failure=course.failure,
         pedals=Pedals(*pedals) if vehicle.physics.pedal_maps else None,
         wheel_speed_mps=None if np.array_equal(wheels_mps, drive.speed_mps) else wheels_mps,
     )
 
 
-def _tell(controller: Controller, time_s: float, told: View) -> None:
+def _tell(controller: Controller, time_s: float, told: View, road: Floats | None) -> None:
+    if road is not None:
+        controller.observe_road(time_s, Road(*road.T))
     if not math.isnan(told.gap_m):
         speed_mps = None if math.isnan(told.lead_speed_mps) else told.lead_speed_mps
         controller.observe_lead(time_s, told.gap_m, speed_mps)

@@ -24,6 +24,10 @@ class Cycle:
     def duration_s(self) -> float:
         return float(self.time_s[-1])
 
+    @property
+    def first_speed_mps(self) -> float:
+        return float(self.speed_mps[0])
+
     def speed_at(self, time_s: Any) -> Any:
         return np.interp(time_s, self.time_s, self.speed_mps)
 

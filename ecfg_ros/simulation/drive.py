@@ -75,6 +75,7 @@ class Drive:
     pedals: Pedals | None = None
     wheel_speed_mps: Floats | None = None  # of the driven wheels, if they can slip
     ahead: Ahead | None = None
+    failure: str = ""  # why it ended before its route did
 
     @property
     def distance_m(self) -> float:

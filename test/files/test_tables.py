@@ -26,6 +26,7 @@ SAME_TABLE = {
     "extra columns": "gear,kmh,note,engine speed rpm,accel m/s2,t\n1,0,a b,9,0,0\n1,16.2,,9,0,1\n2,32.4,c,9,0,2.5\n",
     "late start": "time_ms,speed_ms\n1700000000000,0\n1700000001000,4.5\n1700000002500,9\n",
     "thousands": 'time_s,speed_mps\n999,0\n"1,000",4.5\n"1,001.5",9\n',
+    "thousands points": "time_ms;speed_mps\n0;0\n1.000;4,5\n2.500;9\n",
     "clock times": "time,speed_mps\n09:59:59,0\n10:00:00,4.5\n10:00:01.5,9\n",
     "dates": "when,v_mps\n2024-01-31T23:59:59Z,0\n2024-02-01T00:00:00Z,4.5\n2024-02-01T00:00:01.5Z,9\n",
     "index column": ",time,speed_mps\n0,0,0\n1,1,4.5\n2,2.5,9\n",

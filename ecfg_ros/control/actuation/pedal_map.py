@@ -94,12 +94,14 @@ def _parse(text: str, way: float) -> PedalMap:
     lines = [
         (number, line)
         for number, line in enumerate(re.split(r"\r\n|\r|\n", text.rstrip("\x1a")), 1)
-        if line.strip(' \t,;"') and not re.match(r'\s*"?(#|sep=)', line, re.IGNORECASE)
+        if line.strip(' \t,;"') and not re.match(r'\s*"?(#|sep=|```)', line, re.IGNORECASE)
     ]
     if len(lines) < 3:
         raise ValueError("a pedal map needs a row of speeds, and rows for two pedal positions")
-    separator = next((each for each in ";\t|," if each in lines[1][1].strip()), " ")
-    (top, (_, *heading)), *rows = [(number, _cells(line, separator)) for number, line in lines]
+    middle = lines[len(lines) // 2][1].strip()
+    separator = next((each for each in ";\t|," if each in middle), " ")
+    cut = [(number, _cells(line, separator)) for number, line in lines]
+    (top, (_, *heading)), *rows = _without_titles(cut)
     speeds_mps = [_number(cell, top, column) for column, cell in enumerate(heading, 2)]
     table = []
     for number, cells in rows:
@@ -114,6 +116,14 @@ def _parse(text: str, way: float) -> PedalMap:
     _check_rows([number for number, _ in rows], table, speeds_mps, way)
     pedals, *columns = map(list, zip(*table, strict=True))
     return PedalMap(pedals, speeds_mps, columns, way)
+
+
+def _without_titles(rows: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
+    """Only above a corner with no number, lest a pedal's row be taken for the speeds."""
+    width = len(rows[len(rows) // 2][1])
+    top = next(i for i, (_, cells) in enumerate(rows) if len(cells) >= width)
+    is_pedal = re.fullmatch(r"[-+\d.,eE]+", rows[top][1][0])
+    return rows if is_pedal or len(rows) - top < 3 else rows[top:]
 
 
 def _cells(line: str, separator: str) -> list[str]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from .times import is_time
 
@@ -29,16 +29,29 @@ def is_value(cell: str) -> bool:
     return bool(_LOOKS_NUMERIC.fullmatch(cell)) or is_time(cell)
 
 
-def decimal_mark(cells: Sequence[str]) -> str | None:
-    """The column's mark, or None if, like 1,234, its cells can be read with either."""
-    unsettled = None
+def decimal_mark(cells: Sequence[str], beside: Iterable[Sequence[str]] = ()) -> str:
+    """Where cells such as 1,234 can be read with either mark, the columns beside them decide."""
+    if mark := _sure_mark(cells):
+        return mark
+    has_point, has_comma = (any(each in cell for cell in cells) for each in ".,")
+    if not (has_point or has_comma):
+        return "."
+    is_whole = any(cell.isdecimal() and int(cell) > 99 for cell in cells)
+    others = [each for each in beside if each is not cells]
+    if has_comma:
+        return "." if is_whole or any("." in "".join(each) for each in others) else ","
+    # A logger may write its own times with a point beside the decimal commas of its locale.
+    is_grouped = is_whole or any(cell.isdecimal() for cell in cells)
+    return "," if is_grouped and set(map(_sure_mark, others)) - {None} == {","} else "."
+
+
+def _sure_mark(cells: Sequence[str]) -> str | None:
     for cell in cells:
         for mark, other in ((".", ","), (",", ".")):
-            if mark in cell and _LOOKS_NUMERIC.fullmatch(cell):
-                if not _GROUPED[other].fullmatch(cell.rstrip("% ")):
-                    return mark
-                unsettled = mark
-    return None if unsettled == "," else "."
+            is_marked = mark in cell and _LOOKS_NUMERIC.fullmatch(cell)
+            if is_marked and not _GROUPED[other].fullmatch(cell.rstrip("% ")):
+                return mark
+    return None
 
 
 def number(cell: str, mark: str) -> float:

@@ -46,6 +46,7 @@ class Candidates:
 
     def _times(self, named: list[int], free: list[int], is_speed_taken: bool) -> list[int]:
         named = [i for i in named if not (_COUNTS.search(self._headings[i]) and self._counts(i))]
+        named = [i for i in named if self.holds(i, is_value)] or named
         clocks = [i for i in named if self.holds(i, is_time)]
         numbers = [i for i in named if i not in clocks]
         if len(numbers) == 1 and all(self._agree(numbers[0], i) for i in clocks):
@@ -63,7 +64,7 @@ class Candidates:
         return [first, *(i for i in others if self._rises(i) and not self._counts(i))]
 
     def _numbers(self, cells: list[str]) -> Floats:
-        mark = decimal_mark(cells) or ","
+        mark = decimal_mark(cells)
         try:
             return np.array([number(cell, mark) for cell in cells])
         except ValueError:

@@ -42,7 +42,7 @@ def _words(heading: str) -> str:
     """Lower-case words with single spaces between; "cycMps" and "speed [km/h]" fall apart."""
     if (found := re.fullmatch(r"<\s*(\w+)\s*>(.*)", heading)) and found[1].lower() in _VECTO:
         name, unit = _VECTO[found[1].lower()]
-        heading = f"{name} {found[2].strip() or unit}"
+        heading = f"{name} {found[2].strip(' -[]()') or unit}"
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", heading).casefold()
     text = re.sub(r"\^?[-−⁻][1¹]", " inverse", text).replace("²", "2").replace("^", "")
     return " ".join(re.findall(r"[^\W_]+|[%°]", text))

@@ -21,7 +21,7 @@ from .rows import Row
 MAX_BYTES = 300_000_000
 MAX_ROWS = 5_000_000
 SEPARATORS = ("\t", ";", ",", "|", " ")
-_COMMENT_MARKS = ("#", "%", "//")
+_COMMENT_MARKS = ("#", "%", "//", "```")
 _SPREADSHEET_ERROR = re.compile(r"(#N/?[AV]|#[A-Z/0]+[!?]|#{3,})[\t;,|]")
 _SAMPLE_LINES = 300
 _BYTE_ORDER_MARKS = (

@@ -195,11 +195,7 @@ class Table:
 
     def numbers(self, quantity: Quantity, cells: list[str] | None = None) -> Floats:
         cells = cells or self.cells[quantity.name]
-        mark = decimal_mark(cells)
-        if mark is None:  # every comma has three digits after it
-            others = {decimal_mark(each) for each in self.cells.values() if "." in "".join(each)}
-            is_whole = any(cell.isdecimal() and int(cell) > 99 for cell in cells)
-            mark = "." if is_whole or "." in others else ","
+        mark = decimal_mark(cells, self.cells.values())
         return self.parse(quantity, cells, lambda cell: number(cell, mark))
 
     def check(self, quantity: Quantity, is_good: np.ndarray, problem: str, option: str) -> None:

@@ -154,7 +154,9 @@ class Ground:
         return rig
 
     def at_most(self, what: str, value: Any, unit: str, limit: float, look_at: str) -> None:
-        self.measures.append(Measure(what, 0.0 if value <= 0 else float(value), unit, limit, look_at))
+        self.measures.append(
+            Measure(what, 0.0 if value <= 0 else float(value), unit, limit, look_at)
+        )
 
     def at_least(self, what: str, value: Any, unit: str, limit: float, look_at: str) -> None:
         self.measures.append(Measure(what, float(value), unit, limit, look_at, is_floor=True))
