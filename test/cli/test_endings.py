@@ -3,9 +3,11 @@
 import signal
 import subprocess
 import sys
+from functools import partialmethod
 
 import pytest
 
+from ecfg_ros.control.planning.planner import Planner
 from support.cli import ecfg
 
 # The command is in a callback from C when the signal comes, as it often is while LLVM compiles.
@@ -37,12 +39,10 @@ def test_a_signal_in_a_callback_ends_the_command_quietly(number, then):
     assert (ended.returncode, ended.stderr) == (130, "ecfg: interrupted\n")
 
 
-def test_a_plan_that_fails_writes_nothing(tmp_path):
-    config, out = tmp_path / "hasty.yaml", tmp_path / "out"
-    config.write_text(
-        "/**:\n  ros__parameters:\n    limits: {force_max: 1.0e-300, force_min: -1.0e-300}\n"
-    )
-    failing = "plan", "demo", "--config", config, "--out", out, "--force"
+def test_a_plan_that_fails_writes_nothing(tmp_path, monkeypatch):
+    solve, out = Planner.solve, tmp_path / "out"
+    monkeypatch.setattr(Planner, "solve", partialmethod(solve, max_iterations=1))
+    failing = "plan", "demo", "--out", out, "--force"
     outcome = ecfg(*failing)
     assert outcome.status == 1
     assert "nothing was written" in outcome.err

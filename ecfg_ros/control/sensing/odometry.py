@@ -10,6 +10,7 @@ MAX_SPEED_MPS = 200.0  # anything faster is no measurement of a ground vehicle
 _MAX_SLOPE_RAD = 0.8  # anything steeper is no road
 CLOCK_SKEW_S = 0.2  # a stamp further ahead of its arrival is from another clock
 _ROUNDING_S = 1e-3
+_SAME_TIME_S = 1e-6  # a float holds a date no finer; less must not tip a window's edge
 
 
 class Measurement(NamedTuple):
@@ -31,6 +32,7 @@ def sift(
     if not abs(slope_rad) <= _MAX_SLOPE_RAD:
         slope_rad = 0.0
     oldest_s = max(oldest_s + _ROUNDING_S, CLOCK_SKEW_S)
-    if stamp_s is None or not -CLOCK_SKEW_S <= arrival_s - stamp_s <= oldest_s:
+    age_s = 0.0 if stamp_s is None else arrival_s - stamp_s
+    if stamp_s is None or abs(age_s) < _SAME_TIME_S or not -CLOCK_SKEW_S <= age_s <= oldest_s:
         stamp_s = arrival_s
     return Measurement(stamp_s, float(speed_mps), float(slope_rad), arrival_s)

@@ -21,6 +21,7 @@ _CHANGED_GAIN_SIGMA = 0.3  # as a share of the gain
 _LOG_CHANCE_OF_A_LOAD = math.log(0.02)  # at each stop
 _LOG_CHANCE_OF_A_CHANGE = -12.0  # while driving; one odd manoeuvre must not overturn the belief
 _LOG_CHANCE_THAT_PREVAILS = 5.0
+_ROUNDING = 1e-6  # of a log chance; the first rival is a mere copy, and sits right on that floor
 _DOUBT_PER_S = 4.0  # a change's chance grows to that of a load in about one period of a swing
 _MEMORY_S = 60.0  # of motion that informs
 # How fast the disturbance may wander, in m/s²/√s. The last is no road: a gear shift, a kerb, a lie.
@@ -109,7 +110,7 @@ class Belief(NamedTuple):
         roughness = np.maximum(roughness - roughness.max(), -_MOST_ROUGHNESS_PREJUDICE)
         found = found._replace(log_roughness=roughness, is_informed=True)
         known, rival = _log_totals(found.log_weights)
-        if _LOG_CHANCE_OF_A_CHANGE <= rival - known <= _LOG_CHANCE_THAT_PREVAILS:
+        if _LOG_CHANCE_OF_A_CHANGE + _ROUNDING < rival - known <= _LOG_CHANCE_THAT_PREVAILS:
             return found
         return found._with_rival(_LOG_CHANCE_OF_A_CHANGE)
 
