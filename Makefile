@@ -25,7 +25,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 .PHONY: demo test lint docs bench check-installs
 
 demo: $(VENV)/demo.stamp
-	@$(BIN)/ecfg demo "$$CYCLE" --out out/demo --force
+	@$(BIN)/ecfg demo $(if $(filter file,$(origin CYCLE)),--tour,"$$CYCLE") --out out/demo --force
 demo bench: export CYCLE := $(CYCLE)
 
 test: lint

@@ -12,7 +12,7 @@ ARGUMENTS = {
     "use_sim_time": ("true", "true makes the simulator publish /clock, and the others follow it"),
     "real_time_factor": ("", "How many times faster than real time that clock runs"),
     "fault": ("", "A fault for the simulator to inject, such as frozen or zero"),
-    "fault_time": ("", "When it begins, in seconds from the simulator's start"),
+    "fault_time": ("", "When it begins, in seconds from the first command"),
     "latency": ("", "Seconds by which the odometry is late"),
     "physics": ("", "simple (the default), or mujoco for a car with tyres that slip"),
     "grip": ("", "The tyres' friction with mujoco; 1 is dry and 0.25 is snow"),

@@ -91,7 +91,7 @@ def plot_drive(
     for state, colour in _SHADES.items():
         for axes in (speed, error, force):
             label = state.value.replace("_", " ") if axes is speed else None
-            _shade(axes, time_s, drive.state == state.value, colour, label)
+            shade(axes, time_s, drive.state == state.value, colour, label)
     speed.set_ylabel("speed (m/s)")
     error.set_ylabel("error (m/s)")
     force.set_ylabel("force (N)")
@@ -121,18 +121,18 @@ def _draw_ahead(axes: Any, time_s: Any, ahead: Ahead) -> None:
         least_m = min(ahead.gap_m.min(), ahead.stop_distance_m.min(), 0.0)
         axes.set_ylim(least_m - 0.05 * top_m, top_m)
     for name, colour in _GOVERNING_SHADES.items():
-        _shade(axes, time_s, ahead.governing == name, colour, f"{name} governs")
+        shade(axes, time_s, ahead.governing == name, colour, f"{name} governs")
     axes.set_ylabel("ahead (m)")
 
 
 def _draw_pedals(axes: Any, time_s: Any, pedals: Pedals) -> None:
     plot_line(axes, time_s, pedals.throttle, color="tab:green", label="throttle")
     plot_line(axes, time_s, pedals.brake, color="tab:red", label="brake")
-    _shade(axes, time_s, pedals.gear < 0, "tab:blue", "reverse gear")
+    shade(axes, time_s, pedals.gear < 0, "tab:blue", "reverse gear")
     axes.set_ylabel("pedals")
 
 
-def _shade(axes: Any, time_s: Any, where: Any, colour: str, label: str | None) -> None:
+def shade(axes: Any, time_s: Any, where: Any, colour: str, label: str | None) -> None:
     edges = np.flatnonzero(np.diff(where, prepend=False, append=False))
     begin_s, end_s = time_s[np.minimum(edges, len(time_s) - 1)].reshape(-1, 2).T
     if len(edges):

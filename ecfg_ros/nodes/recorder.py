@@ -33,14 +33,15 @@ class Recorder:
         node.create_subscription(Odometry, "odom", self._on_odometry, 100)
         node.create_subscription(Float64, "force_command", self._on_force, 100)
         node.create_subscription(DiagnosticArray, "diagnostics", self._on_diagnostics, 100)
-        node.create_subscription(Float64MultiArray, "velocity_profile", self._on_profile, 100)
-
-    @property
-    def loop_is_closed(self) -> bool:
-        return self._odometry is not None and self._force_n is not None
+        self._profiles: Any = None
 
     def listen(self) -> None:
+        """The player waits for this listener, so the cycle starts when the loop is closed."""
         self._executor.spin_once(timeout_sec=0.05)
+        if self._profiles is None and self._odometry is not None and self._force_n is not None:
+            self._profiles = self._node.create_subscription(
+                Float64MultiArray, "velocity_profile", self._on_profile, 100
+            )
 
     def drive(self) -> Drive:
         return self._log.drive()

@@ -33,7 +33,7 @@ class ScenePlayer:
                 self._speed = node.create_publisher(Float64, "lead_speed", qos.OUTPUT)
         if math.isfinite(settings.stop_at):
             self._stop = node.create_publisher(Float64, "stop_distance", _LATCHED)
-        self._scene = Scene(lead, settings.stop_at)
+        self._scene = Scene(lead, settings.stop_at, settings.stop_until)
         self._start: tuple[float, float] | None = None  # the vehicle's time and place then
         self._next_log_s, self._has_touched = 0.0, False
 
@@ -70,7 +70,7 @@ class ScenePlayer:
         parts = [f"{time_s:.0f} s: {self._vehicle.speed_mps:.1f} m/s"]
         if not math.isnan(truth.gap_m):
             parts.append(f"{truth.gap_m:.1f} m behind a lead at {truth.lead_speed_mps:.1f} m/s")
-        if not math.isnan(truth.stop_distance_m):
+        if math.isfinite(truth.stop_distance_m):
             side = "beyond" if truth.stop_distance_m < 0 else "before"
             parts.append(f"{abs(truth.stop_distance_m):.2f} m {side} the line")
         self._log.info(", ".join(parts))

@@ -36,7 +36,7 @@ class SimulatorSettings(Settings):
     has_brake: bool = setting(True, "Obey `brake_hold`")
     reports_pitch: bool = setting(True, "Put the slope into the odometry's orientation")
     fault: str = setting("none", "What goes wrong", choices=tuple(SENSOR_FAULTS))
-    fault_time: float = setting(0.0, "When it does, from the simulator's start", "s", 0.0, 1e9)
+    fault_time: float = setting(0.0, "When it does, from the first command", "s", 0.0, 1e9)
     latency: float = setting(0.0, "How late the odometry is; its stamps are true", "s", 0.0, 10.0)
     physics: str = setting("simple", "What computes the motion", choices=tuple(ENGINES))
     grip: float = setting(DRY_GRIP, "The tyres' friction, with `mujoco`", "", *GRIP_RANGE)
@@ -45,6 +45,9 @@ class SimulatorSettings(Settings):
     )
     stop_at: float = setting(
         math.inf, "A stop line this far from the start; negative lies behind", "m"
+    )
+    stop_until: float = setting(
+        math.inf, "When the line is lifted, from the first command", "s", 0.0
     )
     lead: LeadSettings = field(default_factory=LeadSettings)
     vehicle: Vehicle = field(default_factory=Vehicle)

@@ -40,7 +40,7 @@ class SimulatorNode(Node):
             has_brake=settings.has_brake,
             reports_pitch=settings.reports_pitch,
             fault=settings.fault,
-            fault_time_s=settings.fault_time,
+            fault_time_s=math.inf,  # until the first command
             latency_s=settings.latency,
         )
         self._vehicle = build_car(
@@ -88,6 +88,8 @@ class SimulatorNode(Node):
     def _on_command(self, topic: str, message: Any) -> None:
         if math.isfinite(message.data):
             self._commands[topic], self._commanded_at_s[topic] = message.data, self._vehicle.time_s
+            if math.isinf(self._vehicle.physics.fault_time_s):
+                self._vehicle.fail_after(self._settings.fault_time)
             self._scene.start()
             self._actuate()
 

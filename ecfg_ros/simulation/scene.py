@@ -56,6 +56,7 @@ class Lead:
 class Scene:
     lead: Lead | None = None
     stop_line_m: float = math.inf  # a negative one lies behind, for a drive in reverse
+    stop_until_s: float = math.inf  # the line is then lifted, like a red light
 
     @property
     def is_empty(self) -> bool:
@@ -72,7 +73,8 @@ class Scene:
         lead_m, speed_mps = self.lead.at(time_s) if self.lead else (math.nan, math.nan)
         line_m = self.stop_line_m if math.isfinite(self.stop_line_m) else math.nan
         way = -1.0 if line_m < 0 else 1.0
-        return View(lead_m - position_m, speed_mps, way * (line_m - position_m))
+        left_m = way * (line_m - position_m) + (math.inf if time_s >= self.stop_until_s else 0.0)
+        return View(lead_m - position_m, speed_mps, left_m)
 
     def sense(self, truth: View) -> View:
         if self.lead is None:

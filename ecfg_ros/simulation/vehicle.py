@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -86,6 +86,11 @@ class Car(ABC):
     def pitch_rad(self) -> float:
         """Positive with the nose up."""
         return math.atan(self.grade)
+
+    def fail_after(self, duration_s: float) -> None:
+        """Moves the start of its fault to this long from now."""
+        self.physics = replace(self.physics, fault_time_s=self.time_s + duration_s)
+        self.sensor.start_s = self.physics.fault_time_s
 
     def command(self, force_n: float, brake_hold: bool = False) -> None:
         brake_n = max(-force_n, 0.0) if self.physics.has_friction_brake else 0.0
