@@ -1,10 +1,12 @@
 """Plays a bag into the controller on the bag's clock, until the bag ends."""
 
 import os
+from pathlib import Path
 
 from launch import Action, LaunchDescription
 from launch.actions import ExecuteProcess, LogInfo, Shutdown
 
+from ecfg_ros.files.bags.listing import recorded_topics
 from ecfg_ros.nodes.launch_parts.guards import failing_on_error
 from ecfg_ros.nodes.launching import COMMAND_TOPICS, TOPICS, describe, node
 
@@ -33,11 +35,13 @@ def topic_options(values: dict[str, str]) -> list[str]:
     inputs = [topic for topic in TOPICS if topic not in COMMAND_TOPICS]
     rules += [f"{names[topic]}:={full_name(values['namespace'], topic)}" for topic in inputs]
     # The bag's other topics would keep their names, and so reach the vehicle.
-    return ["--topics", *names.values(), "--remap", *rules]
+    return ["--topics", *names.values(), "/clock", "--remap", *rules]
 
 
 def actions(values: dict[str, str]) -> list[Action]:
-    play = ["ros2", "bag", "play", os.path.abspath(values["bag"]), "--clock", "200"]
+    play = ["ros2", "bag", "play", os.path.abspath(values["bag"])]
+    if "/clock" not in recorded_topics(Path(values["bag"])):  # or there would be two clocks
+        play += ["--clock", "200"]
     play += ["--rate", values["rate"], "--delay", _START_UP_S, *topic_options(values)]
     return [
         LogInfo(msg="Replay is open loop, so the monitor and the estimator are off."),

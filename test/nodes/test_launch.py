@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from support.bags import write_simulated
 from support.pedals import write_pedal_car
 from support.ros import PATIENCE_S, get_parameter, number, odometry
 
@@ -223,7 +224,16 @@ def test_replay_in_a_namespace_leaves_the_vehicle_alone_and_the_monitor_off(
     played = options[options.index("--topics") + 1 : options.index("--remap")]
     rules = dict(each.split(":=") for each in options[options.index("--remap") + 1 :])
     assert rules[f"{here}/vehicle/odom"] == f"{here}/odom"
-    assert not any(rules[topic].startswith(f"{here}/vehicle") for topic in played)
+    assert not any(rules.get(topic, topic).startswith(f"{here}/vehicle") for topic in played)
+
+
+@pytest.mark.parametrize("has_clock", [False, True])
+def test_replay_gives_one_clock(probe, launch, idle_player, tmp_path, has_clock):
+    bag = write_simulated(tmp_path / "bag", [(0.0, 1.0, 0.0)], clock=has_clock)
+    launch("replay.launch.py", f"bag:={bag}", "bag_namespace:=/recorded_here")
+    options = probe.wait_until(lambda: idle_player.exists() and idle_player.read_text()).split()
+    assert ("--clock" in options) != has_clock
+    assert "/clock" in options[options.index("--topics") :]
 
 
 def test_each_include_keeps_its_arguments_to_itself(probe, launch, tmp_path):
