@@ -7,6 +7,7 @@
   <maintainer email="maintainers@ecfg-ros.example">The ecfg_ros maintainers</maintainer>
   <license>Apache-2.0</license>
 
+  <exec_depend>ackermann_msgs</exec_depend>
   <exec_depend>ament_index_python</exec_depend>
   <exec_depend>builtin_interfaces</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>

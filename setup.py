@@ -4,7 +4,7 @@ from pathlib import Path
 
 from setuptools import find_packages, setup
 
-HERE = Path(__file__).parent
+HERE = Path(__file__).resolve().parent  # colcon's --symlink-install runs a link to this file
 VERSION = re.findall(r'__version__ = "(.+)"', (HERE / "ecfg_ros/__init__.py").read_text())[0]
 
 # ROS 2 as wheels exists for this platform only. Never install it on top of a sourced ROS.
@@ -42,6 +42,7 @@ setup(
         "sim": ["mujoco>=3.1"],
         "fast": ["numba>=0.59"],
         "cluster": ["distributed>=2024.1"],
+        "test": ["pytest"],  # colcon looks for this to choose its test runner
         "dev": [
             "casadi>=3.6",
             "colcon-bash",

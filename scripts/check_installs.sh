@@ -41,26 +41,36 @@ runs_with_ros archive/bin/ecfg
 environment from_git "$python" "ecfg_ros[ros,tools] @ git+file://localhost$work/src/ecfg_ros"
 runs_with_ros from_git/bin/ecfg
 
-# With the package itself removed, that environment stands in for an installed ROS.
-echo "== colcon"
-from_git/bin/python -m pip install --quiet --disable-pip-version-check \
-    colcon-bash colcon-core colcon-python-setup-py colcon-ros
-from_git/bin/python -m pip uninstall --quiet --yes ecfg_ros
-from_git/bin/colcon build --base-paths src >colcon.log 2>&1
-(set +u && . install/setup.bash && runs_with_ros install/ecfg_ros/lib/ecfg_ros/ecfg)
+wheel=$(echo dist/*.whl)
+python310=${PYTHON310:-python3.10}
+
+# Humble has no wheels, so Jazzy's rclpy runs on Humble's libraries. With the package itself
+# removed, this stands in for an installed ROS that has only what package.xml declares.
+humble=(numpy==1.21.5 scipy==1.8.0)
+environment stock "$python310" "${wheel}[ros]" "${humble[@]}" pytest==6.2.5 setuptools==59.6.0 \
+    colcon-bash colcon-core colcon-python-setup-py colcon-ros colcon-test-result
+stock/bin/python -m pip uninstall --quiet --yes ecfg_ros
+for options in "" --symlink-install; do
+    echo "== colcon build $options"
+    rm -rf build install
+    stock/bin/colcon build --base-paths src $options >colcon.log 2>&1 || { cat colcon.log; exit 1; }
+    (set +u && . install/setup.bash && runs_with_ros install/ecfg_ros/lib/ecfg_ros/ecfg)
+done
+echo "== colcon test"
+stock/bin/colcon test --base-paths src --return-code-on-test-failure --event-handlers console_cohesion+
+stock/bin/colcon test-result | grep -E '^Summary: [1-9][0-9]* tests, 0 errors, 0 failures'
 
 # The whole suite but for the colcon build, which is done above.
 tests() {
     "$1/bin/python" -m pytest src/ecfg_ros/test --deselect test/nodes/test_colcon.py \
         -q -rfE -n 2 --dist worksteal --disable-warnings -p no:cacheprovider
 }
-wheel=$(echo dist/*.whl)
 
-# Humble has no wheels, so Jazzy's rclpy runs on Humble's libraries.
-environment humble "${PYTHON310:-python3.10}" "${wheel}[ros,tools]" \
-    numpy==1.21.5 scipy==1.8.0 matplotlib==3.5.1 casadi pytest pytest-xdist
+environment humble "$python310" "${wheel}[ros,tools]" "${humble[@]}" \
+    matplotlib==3.5.1 casadi pytest pytest-xdist
 tests humble
 
-environment newest "${PYTHON_NEWEST:-$python}" "${wheel}[ros-kilted,tools,fast]" casadi pytest pytest-xdist
+environment newest "${PYTHON_NEWEST:-$python}" "${wheel}[ros-kilted,tools,fast,sim,cluster]" \
+    casadi pytest pytest-xdist
 tests newest
 echo "Every way of installing works."

@@ -17,7 +17,7 @@ def require(module: str, purpose: str) -> Any:
     except ImportError as error:
         raise UserError(
             f"{purpose} needs {module.partition('.')[0]}, from the 'tools' extra: "
-            "run pip install '.[tools]' in the ecfg_ros source folder"
+            "in a virtual environment, run pip install '.[tools]' in the ecfg_ros source folder"
         ) from error
 
 

@@ -149,7 +149,7 @@ def _import_mujoco() -> Any:
     except ImportError as error:
         raise ParameterError(
             "the MuJoCo car needs mujoco, from the 'sim' extra: "
-            "run pip install '.[sim]' in the ecfg_ros source folder"
+            "in a virtual environment, run pip install '.[sim]' in the ecfg_ros source folder"
         ) from error
     return mujoco
 

@@ -98,7 +98,7 @@ def _connected(address: str) -> Iterator[Any]:
     except ImportError as error:
         raise UserError(
             "--scheduler needs Dask, from the 'cluster' extra: "
-            "run pip install '.[cluster]' in the ecfg_ros source folder"
+            "in a virtual environment, run pip install '.[cluster]' in the ecfg_ros source folder"
         ) from error
     if not address.strip():
         raise UserError("--scheduler needs an address, such as tcp://127.0.0.1:8786")
