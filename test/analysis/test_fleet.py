@@ -76,6 +76,13 @@ def test_failures_are_placed_only_with_evidence():
     assert summarise(CAR, SEED, made_up(lambda c: 2.0 * (c.seed % 5 == 0))).where == []
 
 
+def test_a_cause_is_found_though_it_fails_each_drive_only_once():
+    noisy = [each for each in made_up(lambda c: 2.0 * (c.noise > 0.95)) if not each[1].passed]
+    scattered = [(job._replace(drive=f"drive {job.vehicle}"), outcome) for job, outcome in noisy]
+    fleet = summarise(CAR, SEED, made_up(lambda c: 0.0) + scattered)
+    assert any(each.startswith("some drive") and "speed noise" in each for each in fleet.where)
+
+
 def test_the_worst_is_the_nearest_miss_or_the_furthest_beyond():
     def worst(*measures):
         results = [(Job("a", k), Outcome("a", "", (each,))) for k, each in enumerate(measures)]

@@ -4,7 +4,7 @@ import pytest
 
 from ecfg_ros.control import Parameters
 from ecfg_ros.files.parameter_files import load_parameters
-from ecfg_ros.simulation.proving import DRIVES, random_conditions, run_drive
+from ecfg_ros.simulation.proving import DRIVES, Conditions, random_conditions, run_drive
 
 
 def failures(outcome):
@@ -48,3 +48,8 @@ def test_a_dangerous_value_fails_and_is_named(parameter, value, name):
 def test_a_drive_that_does_not_apply_says_why():
     outcome = run_drive("reverse", Parameters().updated({"actuator.brake": "friction"}))
     assert "cannot reverse" in outcome.not_applicable
+
+
+def test_a_miss_within_the_noise_points_to_the_noise():
+    (missed,) = failures(run_drive("uphill", Parameters(), Conditions(noise=3.0)))
+    assert missed.look_at.startswith("estimator.speed_noise")

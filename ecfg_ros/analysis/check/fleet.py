@@ -53,10 +53,13 @@ def summarise(parameters: Parameters, seed: int, results: Sequence[tuple[Job, Ou
     failed = [job for job, outcome in counted if not outcome.passed]
     by_vehicle = Counter(job.vehicle for job in failed)
     by_drive = dict(Counter(sorted(job.drive for job in failed)).most_common())
-    where = []
+    where, chance = [], FALSE_LEAD_CHANCE / 2 / len(_CONDITIONS)  # half by drive, half pooled
     for drive in by_drive:
         tried = [(conditions[j.vehicle], not o.passed) for j, o in counted if j.drive == drive]
-        where += _where(drive, tried, FALSE_LEAD_CHANCE / len(by_drive) / len(_CONDITIONS))
+        where += _where(drive, tried, chance / len(by_drive))
+    if failed and not where:  # one cause may fail another drive on each vehicle
+        tried = [(conditions[each], each in by_vehicle) for each in vehicles]
+        where = _where("some drive", tried, chance)
     worst = max(counted, key=lambda each: _badness(each[1]), default=None)
     passed = len(counted) - len(failed)
     return Fleet(

@@ -172,6 +172,9 @@ class Ground:
         self.draw("time_s", self.rig.time_s - stretch.time[-1] + limit_s, what)
 
     def settles(self, stretch: Stretch, limit_s: float, look_at: str) -> None:
+        noise_mps = self.rig.vehicle.physics.speed_noise_mps
+        if stretch.within_after(self.band_mps + noise_mps) <= limit_s:  # it only follows the noise
+            look_at = f"estimator.speed_noise, estimator.disturbance_drift, {look_at}"
         self.deadline(
             "time to settle", stretch, stretch.within_after(self.band_mps), limit_s, look_at
         )
