@@ -28,8 +28,9 @@ demo: $(VENV)/demo.stamp
 	@$(BIN)/ecfg demo $(if $(filter file,$(origin CYCLE)),--tour,"$$CYCLE") --out out/demo --force
 demo bench: export CYCLE := $(CYCLE)
 
+# Three workers fill two cores, since the node tests spend much of their time waiting.
 test: lint
-	$(BIN)/python -m pytest -n 2 --dist worksteal $(PYTEST_ARGS)
+	$(BIN)/python -m pytest -n 3 --dist worksteal $(PYTEST_ARGS)
 
 lint: $(VENV)/test.stamp
 	$(BIN)/ruff check .

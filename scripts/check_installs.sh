@@ -63,7 +63,7 @@ stock/bin/colcon test-result | grep -E '^Summary: [1-9][0-9]* tests, 0 errors, 0
 # The whole suite but for the colcon build, which is done above.
 tests() {
     "$1/bin/python" -m pytest src/ecfg_ros/test --deselect test/nodes/test_colcon.py \
-        -q -rfE -n 2 --dist worksteal --disable-warnings -p no:cacheprovider
+        -q -rfE -n 3 --dist worksteal --disable-warnings -p no:cacheprovider
 }
 
 environment humble "$python310" "${wheel}[ros,tools]" "${humble[@]}" \

@@ -76,10 +76,8 @@ def test_the_player_follows_the_clock_with_preview_and_ends_with_its_cycle(probe
     assert player.process.returncode == 0
 
 
-@pytest.mark.parametrize("tells_speed", [False, True])
-def test_the_controller_follows_the_simulators_lead_and_stops_at_its_line(
-    probe, tmp_path, tells_speed
-):
+def test_the_controller_follows_the_simulators_lead_and_stops_at_its_line(probe, tmp_path):
+    """With the lead's speed; the demo's tour has the gap alone."""
     from nav_msgs.msg import Odometry
     from sensor_msgs.msg import Range
     from std_msgs.msg import Float64
@@ -90,7 +88,7 @@ def test_the_controller_follows_the_simulators_lead_and_stops_at_its_line(
     speeds, lines = probe.record(Float64, "lead_speed"), probe.record(Float64, "stop_distance")
     probe.keep_publishing("velocity_reference", Float64(data=15.0))
     probe.start("controller", use_sim_time=True, **{"timeouts.reference": 0.0})
-    lead = {"lead.cycle": str(path), "lead.publish_speed": tells_speed}
+    lead = {"lead.cycle": str(path), "lead.publish_speed": True}
     probe.start("simulator", publish_clock=True, real_time_factor=5.0, stop_at=80.0, **lead)
     probe.wait_until(lambda: lines and lines[-1].data < 25)
     assert odometry[-1].twist.twist.linear.x == pytest.approx(5, abs=0.5)
@@ -98,4 +96,4 @@ def test_the_controller_follows_the_simulators_lead_and_stops_at_its_line(
     probe.wait_until(lambda: odometry[-1].twist.twist.linear.x == 0)
     assert 79.85 < odometry[-1].pose.pose.position.x < 80.05
     assert min(each.range for each in gaps) > 2
-    assert bool(speeds) == tells_speed
+    assert speeds[-1].data == pytest.approx(5, abs=0.5)
