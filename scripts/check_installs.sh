@@ -57,7 +57,7 @@ for options in "" --symlink-install; do
     (set +u && . install/setup.bash && runs_with_ros install/ecfg_ros/lib/ecfg_ros/ecfg)
 done
 echo "== colcon test"
-stock/bin/colcon test --base-paths src --return-code-on-test-failure --event-handlers console_cohesion+
+stock/bin/colcon test --base-paths src --return-code-on-test-failure --event-handlers console_direct+
 stock/bin/colcon test-result | grep -E '^Summary: [1-9][0-9]* tests, 0 errors, 0 failures'
 
 # The whole suite but for the colcon build, which is done above.
