@@ -231,6 +231,10 @@ def _as_method(function: Callable[..., Any]) -> Callable[..., Any]:
     return lambda self, *args, **options: function(self, *args, **options)
 
 
+def _clip_method(self: Any, min: Any = None, max: Any = None, **options: Any) -> Any:
+    return np.clip(self, min, max, **options)  # before NumPy 2.1, the function lacks these names
+
+
 def _install_operators() -> None:
     binary = {"add": "add", "sub": "subtract", "mul": "multiply", "truediv": "divide"}
     binary |= {"pow": "power", "mod": "remainder", "floordiv": "floor_divide"}
@@ -245,8 +249,9 @@ def _install_operators() -> None:
     for name in RULES:
         setattr(Tracer, name, _method(name))
     for name in ("sum", "prod", "mean", "var", "std", "min", "max", "any", "all", "clip", "round"):
+        function = _clip_method if name == "clip" else _as_method(getattr(np, name))
         for owner in (Tracer, TracerArray):
-            setattr(owner, name, _as_method(getattr(np, name)))
+            setattr(owner, name, function)
 
 
 _install_operators()
