@@ -46,9 +46,9 @@ def test_the_simulator_freezes_its_odometry_and_the_vehicle_is_stopped(probe):
     reference = number(11)
     bench.keep_sending("velocity_reference", reference)
     bench.wait_for_status(state="no_clock")
-    fault = {"fault": "frozen", "fault_time": 6.0}
+    fault = {"fault": "frozen", "fault_time": 6.0, "speed_noise": 0.01}
     probe.start("simulator", publish_clock=True, real_time_factor=4.0, initial_speed=5.0, **fault)
-    probe.wait_until(lambda: readings and seconds(readings[-1].header.stamp) > 6.5)
+    probe.wait_until(lambda: len(readings) > 1 and readings[-1].twist == readings[-2].twist)
     reference.data = 13.0
     wait_for_verdict(bench)
 
