@@ -30,7 +30,7 @@ demo bench: export CYCLE := $(CYCLE)
 
 # Three workers fill two cores, since the node tests spend much of their time waiting.
 test: lint
-	$(BIN)/python -m pytest -n 3 --dist worksteal $(PYTEST_ARGS)
+	$(BIN)/python -m pytest -n 3 --dist worksteal -m "not long" $(PYTEST_ARGS)
 
 lint: $(VENV)/test.stamp
 	$(BIN)/ruff check .

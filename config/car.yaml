@@ -76,6 +76,7 @@
     stop:
       deceleration: 2.0  # Deceleration for what lies ahead, and after a fault [m/s²]
       blind_margin: 0.015  # Share of the speed that a stop without odometry leaves to the brake
+      taper: false  # At a reference of zero, let the speed fade; it stops later
     timeouts:
       odometry: 0.5  # Stop after this long without odometry [s]
       reference: 0.5  # The same for the reference; 0 turns it off [s]

@@ -171,6 +171,7 @@ class Stop:
     blind_margin: float = setting(
         0.015, "Share of the speed that a stop without odometry leaves to the brake", "", 0.0, 0.5
     )
+    taper: bool = setting(False, "At a reference of zero, let the speed fade; it stops later")
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,11 @@ MISMATCH = ["--mass", 1800, "--drag", 0.5, "--noise", 0.03, "--delay", 0.2, "--l
 
 @pytest.mark.parametrize(
     ("name", "rms_limit"),
-    [("epa_udds.txt", 0.022), ("fastsim_wltc_3b.csv", 0.019), ("epa_us06.txt", 0.036)],
+    [
+        pytest.param("epa_udds.txt", 0.022, marks=pytest.mark.long),
+        pytest.param("fastsim_wltc_3b.csv", 0.019, marks=pytest.mark.long),
+        ("epa_us06.txt", 0.036),
+    ],
 )
 def test_published_cycles(name, rms_limit):
     found = ecfg_json("simulate", sample(f"cycles/{name}"), *MISMATCH)

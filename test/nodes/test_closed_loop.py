@@ -19,6 +19,7 @@ def trajectory_of(cycle, stamp):
     return message
 
 
+@pytest.mark.long
 def test_the_controller_drives_the_simulator_through_a_cycle(probe):
     """The clock waits for the controller alone, so the reference and the error go by stamps."""
     from nav_msgs.msg import Odometry

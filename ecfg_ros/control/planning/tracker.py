@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ...solver import Result, Status
 from ..actuation.reach import Reach
 from ..parameters import Comfort, Parameters
@@ -17,6 +19,7 @@ from .reference import Reference
 _CONSTRAINT_TOLERANCE = 1e-4
 _USABLE_VIOLATION = 1e-2  # of an iterate at which a limit cut the solve short
 _ZERO_REFERENCE_MPS = 1e-3
+_TAPER_PER_S = 1.1  # of `stop.taper`: from town speed, a stop takes about 5 s
 _RELEASE_S = 0.4  # how long before a start in the preview the hold ends
 
 
@@ -103,14 +106,17 @@ class Tracker:
     def _situation(
         self, time_s: float, goal: Goal, estimate: Estimate, reach: Reach, latest_n: float
     ) -> Situation:
-        outlook = goal.outlook
+        outlook, parameters, offsets_s = goal.outlook, self._parameters, self._planner.offsets_s
+        reference_mps = goal.reference.at(time_s + estimate.delay_s + offsets_s)
+        if parameters.stop.taper and parameters.hold.enabled and not reference_mps.any():
+            reference_mps = estimate.speed_ahead_mps * np.exp(-_TAPER_PER_S * offsets_s)
         return Situation(
             estimate.speed_ahead_mps - outlook.climbed_mps,
             reach.effect_n(reach.clipped_n(latest_n)),
             estimate.acting_n,
             estimate.disturbance,
             estimate.slope_rad if outlook.slopes_rad is None else outlook.slopes_rad,
-            goal.reference.at(time_s + estimate.delay_s + self._planner.offsets_s),
+            reference_mps,
             goal.comfort,
             (reach.effect_n(reach.low_n), reach.effect_n(reach.high_n)),
             outlook,

@@ -104,6 +104,13 @@ def test_a_jerk_limit_never_causes_reversing(speed, jerk, mass):
     assert stop.hold[-1]
 
 
+def test_a_taper_makes_a_stop_later_and_gentler():
+    firm, faded = (cruising(5, changes={"stop.taper": each}).drive(8, 0) for each in (False, True))
+    assert faded.hold[-1]
+    assert faded.hold.argmax() > firm.hold.argmax() + 20
+    assert faded.acceleration.min() > firm.acceleration.min()
+
+
 def test_a_jerk_limit_yields_to_a_stop_that_would_reverse():
     rig = cruising(10)
     rig.drive(1.5, 0)
