@@ -86,13 +86,22 @@ def test_a_load_changes_during_a_stop(before, after):
     assert_knows(drive.commands[-1], rig.vehicle.physics, 0.06)
 
 
-def test_an_actuator_that_slows_down_on_the_way_is_learnt_anew():
-    rig = learnt(delay_s=0.05)
+@pytest.mark.parametrize(
+    ("seed", "delay", "target"), [(1, 0.35, 11), (3, 0.45, 10.3), (0, 0.45, 12)]
+)
+def test_an_actuator_that_slows_down_on_the_way_is_learnt_anew(seed, delay, target):
+    rig = learnt(delay_s=0.05, seed=seed)
     rig.drive(10, 10)
-    rig.vehicle.physics = dataclasses.replace(rig.vehicle.physics, delay_s=0.45)
-    drive = rig.drive(30, 10)
+    rig.vehicle.physics = dataclasses.replace(rig.vehicle.physics, delay_s=delay)
+    drive = rig.drive(30, target)
     assert_knows(drive.commands[-1], rig.vehicle.physics)
-    assert np.abs(drive.speed[-100:] - 10).max() < 0.1
+    assert np.abs(drive.speed[-100:] - target).max() < 0.1
+
+
+@pytest.mark.parametrize("seed", [12, 20, 37])  # each has a run of noise that looks like it
+def test_noise_does_not_pass_for_a_loop_that_swings(seed):
+    rig = Rig(3, 0.15, mass_kg=1750, delay_s=0.07, lag_s=0.1, speed_noise_mps=0.05, seed=seed)
+    assert not rig.drive(4, 3).commands[-1].learnt.confidence
 
 
 @pytest.mark.parametrize("length_m", [80, 200, 500])

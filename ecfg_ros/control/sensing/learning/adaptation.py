@@ -19,6 +19,7 @@ _TIGHT_JERK, _TIGHT_ACCELERATION, _TIGHT_DRIFT = 1 / 12, 1 / 2, 0.55
 # The standard deviations at which tightening begins, and at which it is complete.
 _TIMING_SIGMAS_S, _GAIN_SIGMAS = (0.08, 0.03), (0.2, 0.08)
 _USABLE_GAIN_SIGMAS = 0.35, 0.15  # likewise for leaving the declared mass
+_ORDINARY_LOG_GAIN = 0.15  # passengers and luggage
 _USABLE_BRAKE_SIGMAS_S = 0.25, 0.1  # and for giving the brake a delay of its own
 _SHORTEST_LAG_S = 0.005
 _SIGMAS_OF_A_BLIND_STOP, _LARGEST_BLIND_DOUBT = 2.0, 0.15
@@ -174,7 +175,10 @@ def _aim(declared: Parameters, learner: Learner) -> _Setting:
 def _log_gain(found: Summary) -> tuple[float, float]:
     """Within its bounds, and the share of it that may be used."""
     gain = min(max(found.gain, 1 / MAX_GAIN), MAX_GAIN)
-    return math.log(gain), _progress(found.gain_sigma / gain, *_USABLE_GAIN_SIGMAS)
+    log_gain, sigma = math.log(gain), found.gain_sigma / gain
+    # Most vehicles are near the declared mass, so a difference counts as far as it beats its doubt.
+    likely = _ORDINARY_LOG_GAIN**2 + log_gain**2
+    return log_gain, _progress(sigma, *_USABLE_GAIN_SIGMAS) * likely / (likely + sigma**2)
 
 
 def _confidence(found: Summary) -> float:

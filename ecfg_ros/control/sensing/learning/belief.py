@@ -122,12 +122,12 @@ class Belief(NamedTuple):
 
     def _doubting(self, new_s: float) -> Belief:
         """Motion that nothing explains may be a loop that swings, because the timing changed."""
-        known, rival = _log_totals(self.log_weights)
-        if not self.is_informed or rival - known > _LOG_CHANCE_OF_A_LOAD:
+        if not self.is_informed:
             return self
-        any_timing = self.timings.log_prior + rival + math.log(_DOUBT_PER_S * new_s)
-        rows = self.log_weights[0], np.logaddexp(self.log_weights[1], any_timing)
-        return self._replace(log_weights=np.array(rows))
+        # A fresh rival: the old one's gains for other timings were fitted to the old vehicle.
+        grown = math.log1p(_DOUBT_PER_S * new_s) - abs(np.diff(_log_totals(self.log_weights))[0])
+        each = min(grown, _LOG_CHANCE_OF_A_LOAD) - math.log(2)
+        return self._with_rival(each, each)
 
     def _fitted(self, ii: Floats, si: Floats, ss: Floats) -> Belief:
         """Bayes' rule, from the weighted sums of products of the impulse's and speed's bends."""
@@ -138,13 +138,13 @@ class Belief(NamedTuple):
             log_weights=self.log_weights - misfit / 2, gains=gains, precisions=precisions
         )
 
-    def _with_rival(self, log_chance: float) -> Belief:
-        """The likelier row becomes the known vehicle. `log_chance` is that of another mass."""
+    def _with_rival(self, of_a_mass: float, of_a_timing: float = _LOG_CHANCE_OF_A_CHANGE) -> Belief:
+        """The likelier row becomes the known vehicle. The log chances are those of a change."""
         totals = _log_totals(self.log_weights)
         row = int(totals.argmax())
         known = self.log_weights[row] - totals[row]
         gain = np.full_like(known, np.exp(known).dot(self.gains[row]))
-        rival = np.logaddexp(log_chance + known, _LOG_CHANCE_OF_A_CHANGE + self.timings.log_prior)
+        rival = np.logaddexp(of_a_mass + known, of_a_timing + self.timings.log_prior)
         return self._replace(
             log_weights=np.array([known, rival]),
             gains=np.array([self.gains[row], gain]),

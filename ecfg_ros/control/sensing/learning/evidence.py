@@ -25,6 +25,7 @@ _LEAST_BEND_MPS = 0.03
 # Under feedback, a road can mimic any vehicle. So the reference must be the cause of the motion,
 _ASKED_SHARE, _CHASING_MPS = 0.5, 1.0  # by its own bends, or by being this far away,
 _SWINGING = 0.5  # m/s² RMS; or else the loop swings, more than rolling hills make it
+_NOISE_SIGMAS = 4.0  # so that a run of noise does not pass for that
 
 
 class Sample(NamedTuple):
@@ -72,7 +73,7 @@ def weigh(
     if bend_mps < max(size * _LEAST_BEND_MPS, math.sqrt(noise_variance)) or not (
         was_asked
         or np.abs(wanted_mps - speeds_mps).max() > size * _CHASING_MPS
-        or (bends**2 - noise_variance).dot(rates**2) / count > _SWINGING**2
+        or _least_power(bends, rates, noise_variance) > count * _SWINGING**2
     ):
         return []
 
@@ -93,3 +94,10 @@ def weigh(
         Evidence(bends + load, each, noise_variance, road_variances, was_asked)
         for each in impulse_bends
     ]
+
+
+def _least_power(bends: Floats, rates: Floats, noise_variance: float) -> float:
+    """The sum of the squared accelerations in these bends, less the most that noise adds to it."""
+    weights = rates**2
+    noise = weights.sum() + _NOISE_SIGMAS * math.sqrt(2 * weights.dot(weights))
+    return float(weights.dot(bends**2) - noise_variance * noise)
