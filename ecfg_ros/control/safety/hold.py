@@ -10,6 +10,10 @@ from .standstill import Standstill
 from .stopping import has_stopped_blindly, ramp_down
 
 _ROLLING_AWAY = 5.0  # times `hold.speed`
+# Static friction holds any force within the rolling resistance of the true balance. A vehicle that
+# comes to rest ends up near the edge that it rolled along, so the force backs off by this share.
+_BACK_OFF_AFTER_A_STOP, _BACK_OFF_AFTER_A_CRAWL = 0.2, 0.5
+_MASS_DOUBT = 0.25  # an ordinary load, as a share of the mass
 
 
 class Hold:
@@ -21,7 +25,7 @@ class Hold:
     def __init__(self) -> None:
         self._standstill = Standstill()
         self._is_correcting = False
-        self._before_correction = self._creep_mps = 0.0
+        self._before_correction = self._creep_way = 0.0
 
     def watch(self, parameters: Parameters, estimate: Estimate) -> Rest:
         """Call in every cycle, whatever the mode."""
@@ -39,32 +43,35 @@ class Hold:
         )
 
     def begin(self, model: VehicleModel, estimate: Estimate, crawl_way: float) -> Demand:
-        """In a crawl up to a line, rolling friction passes for a slope."""
         if self._standstill.reads_a_bias:
             self._standstill.accept_bias()
-        # Static friction hides this much, so on level ground the force can be exactly zero.
-        disturbance = estimate.recent_disturbance + crawl_way * model.rolling / 2
-        return self._settle(
-            model, estimate, disturbance if abs(disturbance) > model.rolling else 0.0
+        back_off = (
+            _BACK_OFF_AFTER_A_CRAWL * crawl_way
+            or _BACK_OFF_AFTER_A_STOP * self._standstill.last_way
         )
+        disturbance = estimate.recent_disturbance + back_off * model.rolling
+        # Where friction hides both that and a load, the model will do: on the level, exactly 0 N.
+        doubt = max(abs(disturbance), _MASS_DOUBT * abs(model.gravity(estimate.slope_rad)))
+        return self._settle(model, estimate, disturbance if doubt > model.rolling else 0.0)
 
     def keep(self, parameters: Parameters, model: VehicleModel, estimate: Estimate) -> Demand:
         standstill = self._standstill
         if estimate.is_blind:
             self._is_correcting = False
         elif not self._is_correcting:
-            if standstill.is_creeping or standstill.is_drifting:
+            if standstill.has_set_off:
                 self._is_correcting, self._before_correction = True, estimate.disturbance
-                self._creep_mps = standstill.creep_mps
+                self._creep_way = standstill.creep_way
                 standstill.begin_settling()
         elif standstill.reads_a_bias:
             standstill.accept_bias()
             return self._settle(model, estimate, self._before_correction)
         elif standstill.has_settled:
-            # Less force against the creep cannot be what ended it. That was the brake.
-            found, before = estimate.recent_disturbance, self._before_correction
-            was_the_brake = (found - before) * self._creep_mps < 0
-            return self._settle(model, estimate, before if was_the_brake else found)
+            # The old balance let it creep, whether feedback or the brake then stopped it.
+            way, before = self._creep_way, self._before_correction
+            change = way * (estimate.recent_disturbance - before)
+            change = max(change, _BACK_OFF_AFTER_A_CRAWL * model.rolling)
+            return self._settle(model, estimate, before + way * change)
         if self._is_correcting:
             return ramp_down(parameters, model, estimate)
         return _balance(model, estimate, estimate.disturbance)

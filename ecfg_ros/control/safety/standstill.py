@@ -7,6 +7,8 @@ import math
 _SMOOTHING_S, _LONG_SMOOTHING_S = 0.3, 3.0  # one sees creep soon, the other sees slow creep
 _NOISE_MEMORY = 50  # samples
 _CREEP_SIGMAS, _LEAST_CREEP_MPS = 4.0, 0.004
+# A hold watches the short mean for minutes on end, and each false alarm risks a good balance.
+_SETTING_OFF_SIGMAS = 5.5
 _DWELL_S, _DWELL_S_PER_NOISE = 0.5, 20.0
 _PATIENCE_S = 2.5
 
@@ -19,11 +21,13 @@ class Standstill:
         self._noise_mps, self._samples = 0.0, 0
         self._zero_mps = self._drift_mps = 0.0
         self._still_s = self._slow_s = 0.0
-        self.is_creeping = self.is_drifting = False
+        self.is_creeping = self.has_set_off = False
+        self.last_way = 0.0  # ±1 once it has driven
 
     @property
-    def creep_mps(self) -> float:
-        return self._mean_mps - self._zero_mps
+    def creep_way(self) -> float:
+        """±1, once it has set off."""
+        return math.copysign(1.0, self._drift_mps)
 
     @property
     def has_settled(self) -> bool:
@@ -42,7 +46,7 @@ class Standstill:
         self._slow_s = self._still_s = 0.0
 
     def begin_watching(self) -> None:
-        self._drift_mps, self.is_drifting = 0.0, False
+        self._drift_mps, self.has_set_off = 0.0, False
 
     def accept_bias(self) -> None:
         self._zero_mps, self.is_creeping = self._mean_mps, False
@@ -63,14 +67,19 @@ class Standstill:
 
         is_slow = abs(self._mean_mps) <= slow_mps
         if not is_slow:
-            self._zero_mps = 0.0
+            self._zero_mps, self.last_way = 0.0, math.copysign(1.0, self._mean_mps)
         long_weight = -math.expm1(-dt / _LONG_SMOOTHING_S)
         self._drift_mps += long_weight * (speed_mps - self._zero_mps - self._drift_mps)
-        self.is_creeping = not is_slow or abs(self.creep_mps) > self._blur_mps(weight)
-        self.is_drifting = abs(self._drift_mps) > self._blur_mps(long_weight)
+        creep_mps, drift_mps = abs(self._mean_mps - self._zero_mps), abs(self._drift_mps)
+        self.is_creeping = not is_slow or creep_mps > self._blur_mps(weight, _CREEP_SIGMAS)
+        self.has_set_off = (
+            not is_slow
+            or creep_mps > self._blur_mps(weight, _SETTING_OFF_SIGMAS)
+            or drift_mps > self._blur_mps(long_weight, _CREEP_SIGMAS)
+        )
         self._still_s = 0.0 if self.is_creeping else self._still_s + dt
         self._slow_s = self._slow_s + dt if is_slow else 0.0
 
-    def _blur_mps(self, weight: float) -> float:
+    def _blur_mps(self, weight: float, sigmas: float) -> float:
         """The most that noise leaves in a mean with this weight."""
-        return _LEAST_CREEP_MPS + _CREEP_SIGMAS * self._noise_mps * math.sqrt(weight / (2 - weight))
+        return _LEAST_CREEP_MPS + sigmas * self._noise_mps * math.sqrt(weight / (2 - weight))

@@ -1,5 +1,7 @@
 """Tracking, slopes, holding and delay, all on the default tuning."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 
@@ -50,6 +52,16 @@ def test_stop_on_a_slope_with_no_brake(grade, start, reports_pitch, noise):
     standing = rig.drive(60, 0)
     assert np.ptp(standing.position) <= 0.1
     assert standing.hold.all()
+
+
+@pytest.mark.parametrize("grade", [0.15, -0.25])
+def test_a_hold_that_slips_finds_a_force_well_within_the_friction(grade):
+    rig = cruising(3, grade=grade, mass_kg=1750, has_brake=False, speed_noise_mps=0.02)
+    rig.drive(8, 0)
+    rig.vehicle.physics = dataclasses.replace(rig.vehicle.physics, mass_kg=1860)  # one more aboard
+    standing = rig.drive(40, 0)
+    assert 0 < np.ptp(standing.position) <= 0.1
+    assert not standing.speed[300:].any()
 
 
 @pytest.mark.parametrize("arrives_by_itself", [False, True])
