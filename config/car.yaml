@@ -64,6 +64,7 @@
       speed_noise: 0.05  # Standard deviation of the odometry [m/s]
       disturbance_drift: 0.4  # How fast the unexplained acceleration may wander [m/s²/√s]
       disturbance_max: 3.0  # Largest unexplained acceleration [m/s²]
+      steady: true  # Smooth the odometry more while the disturbance stays as it is
     learning:
       enabled: true  # Learn mass, delay and lag while driving; it needs the estimator
       folder: ''  # Where `~/save_learnt` writes; if empty, `ecfg_ros` in ROS's home

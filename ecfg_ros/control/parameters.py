@@ -122,6 +122,7 @@ class Estimation:
         0.4, "How fast the unexplained acceleration may wander", "m/s²/√s", 1e-4, 100.0
     )
     disturbance_max: float = setting(3.0, "Largest unexplained acceleration", "m/s²", 0.01, 50.0)
+    steady: bool = setting(True, "Smooth the odometry more while the disturbance stays as it is")
 
 
 @dataclass(frozen=True)

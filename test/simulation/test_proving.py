@@ -51,5 +51,6 @@ def test_a_drive_that_does_not_apply_says_why():
 
 
 def test_a_miss_within_the_noise_points_to_the_noise():
-    (missed,) = failures(run_drive("uphill", Parameters(), Conditions(noise=3.0)))
+    unsmoothed = Parameters().updated({"estimator.steady": False})
+    (missed,) = failures(run_drive("uphill", unsmoothed, Conditions(noise=3.0)))
     assert missed.look_at.startswith("estimator.speed_noise")

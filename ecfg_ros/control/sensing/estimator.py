@@ -70,7 +70,7 @@ class Estimator:
         if self._horizon:
             self._horizon.adapt(parameters, self._history, self.time_s, shift)
 
-    def update(self, measurement: Measurement, may_learn: bool) -> bool:
+    def update(self, measurement: Measurement, may_learn: bool, noise_mps: float) -> bool:
         """False for an outlier. Learning needs the commands to be all that moves the vehicle."""
         time_s, measured_mps, slope_rad, _ = measurement
         if not self.has_started:
@@ -96,7 +96,7 @@ class Estimator:
 
         is_continuous = not is_outlier and gap_s <= self._parameters.timeouts.odometry
         learns = may_learn and settings.enabled and is_continuous and not self.is_blocked
-        if learns and self._advance_horizon(dt, push, measured_mps):
+        if learns and self._advance_horizon(dt, push, measured_mps, noise_mps):
             weight = -math.expm1(-dt / _RECENT_S)
             self.recent_disturbance += weight * (self.disturbance - self.recent_disturbance)
             weight = -math.expm1(-dt / _SETTLING_S)
@@ -136,12 +136,14 @@ class Estimator:
             speed_mps = min(max(speed_mps, -MAX_SPEED_MPS), MAX_SPEED_MPS)
         return speed_mps
 
-    def _advance_horizon(self, dt: float, push: float, measured_mps: float) -> bool:
+    def _advance_horizon(
+        self, dt: float, push: float, measured_mps: float, noise_mps: float
+    ) -> bool:
         if self._horizon is None:
             start = self.speed_mps, self.disturbance
             self._horizon = HorizonEstimate(self._parameters, self._model, *start)
         try:
-            if not self._horizon.add(dt, push, self.slope_rad, measured_mps):
+            if not self._horizon.add(dt, push, self.slope_rad, measured_mps, noise_mps):
                 return False
         except Exception:  # whatever the solver does, the measurement itself will serve
             return False

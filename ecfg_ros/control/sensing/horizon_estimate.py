@@ -6,7 +6,7 @@ from collections import deque
 from dataclasses import dataclass, fields
 from itertools import islice
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from ...solver.arrays import Floats
 from ..actuation.history import CommandHistory
 from ..model import VehicleModel, difference, dynamics, offset
 from ..parameters import Parameters
+from .kalman import Gaussian
+from .steady import SteadyFilter
 
 _OUTLIER_SIGMAS = 3.0
 _LOSS = Huber(_OUTLIER_SIGMAS)
@@ -39,14 +41,6 @@ class _Step:
 _fields = attrgetter(*(each.name for each in fields(_Step)))
 
 
-class _Gaussian(NamedTuple):
-    speed_mps: float
-    disturbance: float
-    vv: float
-    vd: float
-    dd: float
-
-
 @factor
 def _prior(v: Any, d: Any, *, speed: Any, disturbance: Any, a: Any, b: Any, c: Any) -> Any:
     return a * (v - speed), b * (v - speed) + c * (d - disturbance)
@@ -57,7 +51,7 @@ class HorizonEstimate:
 
     What leaves the window goes through a Kalman filter into a prior on its first state. With no
     outlier in the window and the bound far away, that filter gives the graph's minimum too, so the
-    graph is solved only where they differ.
+    graph is solved only where they differ. The result is blended with a `SteadyFilter`'s.
     """
 
     def __init__(
@@ -66,7 +60,7 @@ class HorizonEstimate:
         self._settings = settings = parameters.estimator
         self._model, self._compiled = model, parameters.solver.compiled_option
         self.speed_mps, self.disturbance = speed_mps, disturbance
-        self._prior = self._latest = _Gaussian(
+        self._prior = self._latest = Gaussian(
             speed_mps, disturbance, settings.speed_noise**2, 0.0, _FIRST_DISTURBANCE_SIGMA**2
         )
         # Steps of no length and no weight fill it at first, so that the graph has one structure.
@@ -75,6 +69,7 @@ class HorizonEstimate:
             for _ in range(settings.window + 1)
         )
         self._steps_with_an_outlier = 0
+        self._steady = SteadyFilter(self._latest)
 
     def adapt(
         self, parameters: Parameters, history: CommandHistory, end_s: float, shift: float
@@ -86,18 +81,24 @@ class HorizonEstimate:
             step.disturbance += shift
             end_s -= step.dt
         self.disturbance += shift
+        self._steady.shift(shift)
         self._prior = self._prior._replace(disturbance=self._prior.disturbance + shift)
         self._filter_window()
 
-    def add(self, dt: float, push: float, slope_rad: float, measured_mps: float) -> bool:
+    def add(
+        self, dt: float, push: float, slope_rad: float, measured_mps: float, noise_mps: float
+    ) -> bool:
         """Take in a measurement, `dt` after the last. False if the solver fails."""
         window, settings = self._window, self._settings
         window.popleft()
         self._prior = self._filtered(self._prior, window[0])
         step = _Step(dt, push, slope_rad, measured_mps, settings.speed_noise**-2, measured_mps, 0.0)
         window.append(step)
-        self._latest = self._filtered(self._latest, step)
+        acceleration, expected = self._predicted(self._latest, step)
+        self._latest = self._corrected(expected, step)
         step.speed_mps, step.disturbance = self._latest[:2]
+        step_s = max(dt, _SHORTEST_STEP_S)
+        self._steady.update(settings, step_s, acceleration, expected, measured_mps, noise_mps)
 
         self._steps_with_an_outlier -= 1
         if abs(measured_mps - step.speed_mps) > _OUTLIER_SIGMAS * settings.speed_noise:
@@ -110,7 +111,7 @@ class HorizonEstimate:
             for each, *state in zip(window, found[0].tolist(), found[1].tolist(), strict=True):
                 each.speed_mps, each.disturbance = state
             self._filter_window()
-        self.speed_mps, self.disturbance = step.speed_mps, step.disturbance
+        self.speed_mps, self.disturbance = self._steady.blended(step.speed_mps, step.disturbance)
         return True
 
     def _solve(self) -> tuple[Floats, Floats] | None:
@@ -156,21 +157,17 @@ class HorizonEstimate:
         for step in islice(self._window, 1, None):
             self._latest = self._filtered(self._latest, step)
 
-    def _filtered(self, before: _Gaussian, step: _Step) -> _Gaussian:
-        if not step.weight:
-            return before
-        (speed, disturbance, vv, vd, dd), dt, settings = before, step.dt, self._settings
-        speed += dt * (step.push + disturbance - self._model.resistance(speed, step.slope_rad))
-        dd += settings.disturbance_drift**2 * max(dt, _SHORTEST_STEP_S)
-        vv, vd = vv + 2 * dt * vd + dt * dt * dd, vd + dt * dd
+    def _filtered(self, before: Gaussian, step: _Step) -> Gaussian:
+        return self._corrected(self._predicted(before, step)[1], step) if step.weight else before
+
+    def _predicted(self, before: Gaussian, step: _Step) -> tuple[float, Gaussian]:
+        """With the acceleration that the model explains."""
+        acceleration = step.push - self._model.resistance(before.speed_mps, step.slope_rad)
+        drift_variance = self._settings.disturbance_drift**2 * max(step.dt, _SHORTEST_STEP_S)
+        return acceleration, before.predicted(step.dt, acceleration, drift_variance)
+
+    def _corrected(self, expected: Gaussian, step: _Step) -> Gaussian:
         # An outlier keeps the small weight that the loss gave it.
         sigmas = abs(step.measured_mps - step.speed_mps) * step.weight**0.5
-        total = vv + max(sigmas / _OUTLIER_SIGMAS, 1.0) / step.weight
-        surprise, limit = (step.measured_mps - speed) / total, settings.disturbance_max
-        return _Gaussian(
-            speed + vv * surprise,
-            min(max(disturbance + vd * surprise, -limit), limit),
-            vv - vv * vv / total,
-            vd - vv * vd / total,
-            dd - vd * vd / total,
-        )
+        variance = max(sigmas / _OUTLIER_SIGMAS, 1.0) / step.weight
+        return expected.corrected(step.measured_mps, variance, self._settings.disturbance_max)

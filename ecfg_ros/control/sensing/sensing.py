@@ -164,7 +164,8 @@ class Sensing:
         estimator, is_first = self._estimator, not self._estimator.has_started
         if self._is_spinning(sample, is_driven):
             return True
-        if not (self._distrust or estimator.update(sample, is_driven)):
+        noise_mps = self._noise_to_smooth_mps(wanted_mps)
+        if not (self._distrust or estimator.update(sample, is_driven, noise_mps)):
             self._outliers += 1
             return self._outliers >= _OUTLIERS_OF_A_FALL and self._was_spinning(sample)
         self._outliers = 0
@@ -179,6 +180,14 @@ class Sensing:
         elif may_overshoot and self._distrust.shows_overshoot(self._texture):
             estimator.restart_at(sample._replace(speed_mps=0.0), estimator.disturbance)
         return True
+
+    def _noise_to_smooth_mps(self, wanted_mps: float) -> float:
+        """0 while it tries to set off: static friction then follows the force."""
+        parameters = self._parameters
+        is_setting_off = wanted_mps and abs(self._estimator.speed_mps) < parameters.hold.speed
+        return (
+            self._texture.noise_mps if parameters.estimator.steady and not is_setting_off else 0.0
+        )
 
     def _watch(self, sample: Measurement, is_driven: bool, wanted_mps: float) -> None:
         # In open loop the speed answers other commands than those that a stop would give.
