@@ -7,7 +7,9 @@ import numpy as np
 from ecfg_ros.control import Parameters
 from ecfg_ros.files.parameter_files import load_parameters
 from ecfg_ros.simulation.cycles import Cycle
+from ecfg_ros.simulation.proving import NOMINAL
 from ecfg_ros.simulation.proving import rig as proving
+from ecfg_ros.simulation.proving.ground import Ground
 from ecfg_ros.simulation.vehicle import Physics, SimulatedVehicle
 
 TOWN = Cycle(
@@ -48,6 +50,21 @@ def robot(speed=0.0, grade=0.0, changes=None, **options):
     return Rig(
         speed, grade, changes, base=base, **{"speed_noise_mps": 0.02, "has_brake": False} | options
     )
+
+
+class _Strict(Ground):
+    def extra_s(self, start_mps, end_mps):
+        return 0.0
+
+
+def prove(manoeuvre, rig, *arguments, **options):
+    """Asserts the limits of a manoeuvre of `ecfg check`, with no extra time for a weak vehicle."""
+    ground = _Strict(rig.controller.parameters, NOMINAL)
+    ground.use(rig)
+    stretch = manoeuvre(ground, *arguments, **options)
+    assert ground.measures
+    assert not [str(each) for each in ground.measures if not each.passed]
+    return stretch
 
 
 class Rig(proving.Rig):

@@ -26,8 +26,8 @@ class Standstill:
 
     @property
     def creep_way(self) -> float:
-        """±1, once it has set off."""
-        return math.copysign(1.0, self._drift_mps)
+        """±1, once it has set off. Either mean may be the one that shows it."""
+        return math.copysign(1.0, self._mean_mps - self._zero_mps + self._drift_mps)
 
     @property
     def has_settled(self) -> bool:

@@ -1,4 +1,8 @@
-"""The proving ground: hard drives, scaled to any parameter file."""
+"""The proving ground: hard drives, scaled to any parameter file.
+
+A drive sets up a vehicle, and puts it through a manoeuvre. The manoeuvre holds the limits, and
+returns the stretch that it judged. The tests put their own vehicles through the same ones.
+"""
 
 from .conditions import NOMINAL, Conditions, random_conditions
 from .drives import DRIVES, run_drive

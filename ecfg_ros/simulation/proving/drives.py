@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from ...control import Parameters
-from . import ahead, faults, tracking
+from . import ahead, faults, lies, tracking
 from .conditions import NOMINAL, Conditions
 from .ground import Ground, NotApplicableError
 from .outcome import Outcome
@@ -29,11 +29,11 @@ DRIVES: dict[str, Callable[[Ground], None]] = {
         faults.odometry_stops,
         faults.odometry_drops_out,
         faults.bad_sample,
-        faults.frozen_too_slow,
-        faults.frozen_too_fast,
-        faults.drops_to_zero,
-        faults.zero_from_the_start,
-        faults.no_sign,
+        lies.frozen_too_slow,
+        lies.frozen_too_fast,
+        lies.drops_to_zero,
+        lies.zero_from_the_start,
+        lies.no_sign,
         ahead.stop_point,
         ahead.speed_limit,
         ahead.lead_brakes,

@@ -29,6 +29,7 @@ _CLIMBING_SHARE = 0.5  # of the push, that a climb may take
 _LEAST_DESCENT = 0.1  # that any vehicle must hold, unless the drive's own is gentler
 _MOST_PUSH = 10.0  # m/s²; stands in for an infinite limit
 _NOTICING_S = 0.5
+_ROLLBACK_M = 0.2
 _PEDAL_BAND = 3.0  # two pedals cannot hold every speed, and hunt around some
 
 
@@ -129,9 +130,12 @@ class Ground:
             dataclasses.replace(declared, **changes | physics), speed_mps, conditions.seed
         )
         vehicle.grade = self.grade(conditions.grade, self.speed(20)) if grade is None else grade
-        self._rigs.append(Rig(self.parameters, vehicle))
+        return self.use(Rig(self.parameters, vehicle))
+
+    def use(self, rig: Rig) -> Rig:
+        self._rigs.append(rig)
         self.tell()
-        return self.rig
+        return rig
 
     def tell(self, more: Callable[[], object] = lambda: None) -> None:
         """In each cycle. It also engages, as a file with a dead man's switch expects."""
@@ -180,6 +184,14 @@ class Ground:
         )
         for way in (-1, 1):
             self.draw("speed_mps", (stretch.reference or 0.0) + way * self.band_mps, "settled")
+
+    def no_rollback(self, stretch: Stretch, way: float, look_at: str) -> None:
+        limit_m, rollbacks_m = _ROLLBACK_M * self.size, stretch.rollbacks(way)
+        worst = rollbacks_m.argmax()
+        self.at_most("rollback", rollbacks_m[worst], "m", limit_m, look_at)
+        self.draw(
+            "position_m", stretch.position[worst] + way * (rollbacks_m[worst] - limit_m), "rollback"
+        )
 
     def no_fault(self, stretch: Stretch) -> None:
         if stretch.faults:

@@ -64,7 +64,12 @@ class Stretch:
 
     @property
     def rollback(self) -> float:
-        return float((np.maximum.accumulate(self.position) - self.position).max())
+        return float(self.rollbacks(1.0).max())
+
+    def rollbacks(self, way: float) -> Floats:
+        """How far it is behind the furthest place so far, for a drive this way."""
+        behind_m: Floats = np.maximum.accumulate(way * self.position) - way * self.position
+        return behind_m
 
     def within_after(self, band_mps: float) -> float:
         off = np.flatnonzero(np.abs(self.speed - (self.reference or 0.0)) > band_mps)

@@ -7,7 +7,14 @@ import pytest
 
 from ecfg_ros.control import Parameters
 from ecfg_ros.simulation.proving import Conditions, run_drive
-from support.rig import DECLARED, ROBOT, TRUCK, Rig
+from ecfg_ros.simulation.proving.tracking import (
+    change_speed,
+    cruise_quietly,
+    regain_speed,
+    set_off,
+    stop_and_stand,
+)
+from support.rig import DECLARED, ROBOT, TRUCK, Rig, prove
 
 
 def cruising(speed, **options):
@@ -24,14 +31,12 @@ def test_steps_of_other_masses(name, mass):
 
 @pytest.mark.parametrize("mass", [1250, 1537, 2000])
 def test_a_step_from_rest(mass):
-    step = cruising(0, mass_kg=mass).drive(12, 3)
-    assert step.overshoot <= 0.3
-    assert step.settled_after <= 10
+    prove(change_speed, cruising(0, mass_kg=mass), 0, 3)
 
 
 @pytest.mark.parametrize(("grade", "mass"), [(0.1, 1800), (-0.1, 1300), (0.2, 1700), (-0.2, 2000)])
 def test_unreported_slope(grade, mass):
-    assert Rig(2.8, grade, mass_kg=mass, reports_pitch=False).drive(15, 2.8).settled_after <= 10
+    prove(regain_speed, Rig(2.8, grade, mass_kg=mass, reports_pitch=False), 2.8)
 
 
 @pytest.mark.parametrize("grade", [0.05, -0.05, 0.12])
@@ -47,11 +52,7 @@ def test_reversing_on_a_reported_slope(grade):
 @pytest.mark.parametrize(("grade", "start"), [(0.15, 3), (-0.25, 3), (0.15, 10), (-0.25, 10)])
 def test_stop_on_a_slope_with_no_brake(grade, start, reports_pitch, noise):
     physics = {"has_brake": False, "reports_pitch": reports_pitch, "speed_noise_mps": noise}
-    rig = cruising(start, grade=grade, mass_kg=1750, **physics)
-    assert rig.drive(12, 0).rollback <= 0.2
-    standing = rig.drive(60, 0)
-    assert np.ptp(standing.position) <= 0.1
-    assert standing.hold.all()
+    prove(stop_and_stand, cruising(start, grade=grade, mass_kg=1750, **physics), start)
 
 
 @pytest.mark.parametrize("grade", [0.15, -0.25])
@@ -70,9 +71,7 @@ def test_hill_start(target, arrives_by_itself):
     options = {"grade": 0.15, "mass_kg": 1750, "changes": DECLARED}
     rig = cruising(3, **options) if arrives_by_itself else Rig(**options)
     assert rig.drive(10, 0).hold[-1]
-    start = rig.drive(8, target)
-    assert start.rollback <= 0.2
-    assert start.settled_after <= 6
+    prove(set_off, rig, target)
 
 
 @pytest.mark.parametrize("has_brake", [True, False])
@@ -85,9 +84,7 @@ def test_creeping_off_down_an_unreported_slope(has_brake):
 @pytest.mark.parametrize(("delay", "lag"), [(0.2, 0.2), (0.43, 0.0), (0.0, 0.5), (0.07, 0.03)])
 def test_declared_delay(delay, lag):
     changes = {"actuator.delay": delay, "actuator.time_constant": lag}
-    step = cruising(10, changes=changes).drive(8, 12)
-    assert step.overshoot <= 0.3
-    assert step.settled_after <= 5
+    prove(change_speed, cruising(10, changes=changes), 10, 12, settled_s=5)
 
 
 @pytest.mark.parametrize("mass", [0.85, 1.24])
@@ -98,8 +95,7 @@ def test_undeclared_delay(mass):
 @pytest.mark.parametrize("changes", [{}, DECLARED])
 @pytest.mark.parametrize("speed", [0.3, 15])
 def test_noise(speed, changes):
-    force = cruising(speed, speed_noise_mps=0.05, changes=changes).drive(20, speed).force
-    assert np.diff(force).std() <= 100
+    prove(cruise_quietly, cruising(speed, speed_noise_mps=0.05, changes=changes), speed)
 
 
 @pytest.mark.parametrize("has_brake", [True, False])
@@ -176,13 +172,8 @@ def test_the_plan_itself_keeps_the_force_limits():
 @pytest.mark.parametrize(("start", "target"), [(10, 20), (0.5, 1.5)])
 def test_other_sizes(changes, start, target):
     rig = cruising(start, changes=changes, has_brake=False)
-    step = rig.drive(12, target)
-    assert step.overshoot <= 0.3
-    assert step.settled_after <= 10
-    stop = rig.drive(14, 0)
-    assert stop.rollback <= 0.2
-    assert stop.hold[-1]
-    assert np.ptp(rig.drive(60, 0).position) <= 0.1
+    prove(change_speed, rig, start, target)
+    prove(stop_and_stand, rig, target, stopping_s=14)
 
 
 @pytest.mark.parametrize(
@@ -199,10 +190,7 @@ def test_other_sizes(changes, start, target):
     ids=str,
 )
 def test_other_settings(changes):
-    rig = Rig(10, changes=changes)
-    step = rig.drive(6, 14)
-    assert step.overshoot <= 0.3
-    assert step.settled_after <= 5
+    step = prove(change_speed, Rig(10, changes=changes), 10, 14, settled_s=5)
     assert all(each.state == "tracking" for each in step.commands)
 
 

@@ -9,16 +9,24 @@ import pytest
 from ecfg_ros.control import InputError
 from ecfg_ros.files.cycle_files import load_cycle
 from ecfg_ros.files.tables import Hints
-from support.rig import TOWN, car
+from ecfg_ros.simulation.cycles import Cycle
+from ecfg_ros.simulation.proving.ahead import braking_cycle, stop_behind
+from ecfg_ros.simulation.scene import Lead
+from support.rig import TOWN, car, prove
 
 CYCLES = Path(__file__).parents[4] / "shared/data/cycles"
 
 
-def follow(speeds, gap, speed=None, wanted=40, knows_speed=False, seed=0, changes=None, spoil=None):
+def cruising(speed, changes=None, seed=0):
+    rig = car(speed, 0, changes, mass_kg=1768, seed=seed)
+    rig.drive(2, speed)
+    return rig
+
+
+def follow(speeds, gap, speed=None, wanted=40, knows_speed=False, seed=0, spoil=None):
     """`speeds` are the lead's, one for each cycle."""
     speed = speeds[0] if speed is None else speed
-    rig, random = car(speed, 0, changes, mass_kg=1768, seed=seed), np.random.default_rng(seed + 99)
-    rig.drive(2, speed)
+    rig, random = cruising(speed, seed=seed), np.random.default_rng(seed + 99)
     places = rig.vehicle.position_m + gap + np.cumsum(np.append(0, speeds[1:] + speeds[:-1])) / 40
     cycles = iter(range(len(speeds)))
 
@@ -48,15 +56,13 @@ def rms_acceleration(speeds):
 @pytest.mark.parametrize("braking", [0, 1, 3, 5], ids=["standing", "1", "3", "5"])
 def test_it_stops_behind_the_lead(braking, knows_speed):
     if braking:
-        speeds = np.clip(22 - braking * (times(19 + 22 / braking) - 4), 0, 22)
-        drive = follow(speeds, 37, wanted=25, knows_speed=knows_speed)
+        lead = Lead(braking_cycle(22, 4, braking), 37, 0.1, knows_speed)
+        drive = prove(stop_behind, cruising(22), lead, 25, 19 + 22 / braking)
     else:
-        drive = follow(0 * times(22), 110, 25, 25, knows_speed)
-    assert drive.gap.min() > 2
-    assert drive.gap[-1] == pytest.approx(4, abs=1)
+        lead = Lead(Cycle("", np.array([0, 1.0]), np.zeros(2)), 110, 0.1, knows_speed)
+        drive = prove(stop_behind, cruising(25), lead, 25, 22)
     assert drive.hold[-20:].all()
     assert drive.commands[-1].governing == "lead"
-    assert not drive.faults
 
 
 @pytest.mark.parametrize("knows_speed", [False, True])
@@ -126,9 +132,8 @@ def test_a_silent_sensor_is_a_fault_until_it_is_given_up():
 
 
 def test_safety_outranks_comfort():
-    speeds = np.clip(22 - 5 * (times(22) - 4), 0, 22)
-    drive = follow(speeds, 37, changes={"comfort.deceleration": 1.5, "comfort.jerk": 1.0})
-    assert drive.gap.min() > 2
+    rig = cruising(22, {"comfort.deceleration": 1.5, "comfort.jerk": 1.0})
+    prove(stop_behind, rig, Lead(braking_cycle(22, 4, 5), 37, 0.1), 40, 22)
 
 
 def test_a_contact_that_cannot_be_avoided_is_reported():

@@ -7,20 +7,10 @@ import pytest
 
 from ecfg_ros.control import InputError, Road
 from ecfg_ros.files.parameter_files import load_parameters
-from support.rig import TRUCK, car, robot
+from ecfg_ros.simulation.proving.ahead import obey_limits, stop_at_a_line
+from support.rig import TRUCK, car, prove, robot
 
 HEAVY = {"mass_kg": 1768}
-
-
-def approach(rig, speed, distance, seconds, once=False):
-    """The drive, and how far beyond the line it got."""
-    way = math.copysign(1, speed)
-    line = way * rig.vehicle.position_m + distance
-    rig.controller.stop_at(rig.time_s, distance)
-    if not once:
-        rig.tell = lambda: rig.controller.stop_at(rig.time_s, line - way * rig.vehicle.position_m)
-    drive = rig.drive(seconds, speed)
-    return drive, (way * drive.position).max() - line
 
 
 def cruising(speed, grade=0.0, changes=None, **physics):
@@ -35,8 +25,7 @@ def cruising(speed, grade=0.0, changes=None, **physics):
 )
 def test_a_stop_point(speed, grade, once):
     distance = speed**2 / 4 + 3 * abs(speed)
-    drive, beyond = approach(cruising(speed, grade), speed, distance, abs(speed) / 2 + 9, once)
-    assert -0.3 <= beyond <= 0.1 if once else -0.15 <= beyond <= 0.05
+    drive = prove(stop_at_a_line, cruising(speed, grade), speed, distance, abs(speed) / 2 + 9, once)
     assert np.abs(drive.acceleration).max() <= 2.5
     assert drive.hold[-1]
     assert drive.speed[-1] == 0
@@ -58,23 +47,20 @@ def test_other_vehicles_stop_on_the_line(kind, grade):
         ),
         "truck": lambda: cruising(15, grade, TRUCK, mass_kg=46000),
     }[kind]()
-    drive, beyond = approach(rig, 15, 130, 24)
-    assert -0.15 <= beyond <= 0.05
-    assert drive.hold[-1]
-    assert not drive.faults
+    assert prove(stop_at_a_line, rig, 15, 130, 24).hold[-1]
 
 
 @pytest.mark.parametrize("seed", range(5))
 def test_the_robot_docks(seed):
-    drive, beyond = approach(robot(seed=seed, mass_kg=4.0), 0.5, 1.0, 15)
-    assert -0.02 <= beyond <= 0.005
-    assert drive.hold[-1]
+    assert prove(stop_at_a_line, robot(seed=seed, mass_kg=4.0), 0.5, 1.0, 15).hold[-1]
 
 
 @pytest.mark.parametrize("distance", [20, -3])
 def test_a_stop_point_that_is_too_near_or_passed(distance):
     rig = cruising(20, changes={"comfort.deceleration": 1.0, "comfort.jerk": 1.0})
-    drive, beyond = approach(rig, 20, distance, 9, once=True)
+    rig.controller.stop_at(rig.time_s, distance)
+    drive = rig.drive(9, 20)
+    beyond = drive.position.max() - drive.position[0] - distance
     assert (drive.force[26:60] < -8900).all()
     first = drive.commands[0]
     assert f"will miss the stop point by {first.miss_m:.2f} m" in first.warning
@@ -85,14 +71,12 @@ def test_a_stop_point_that_is_too_near_or_passed(distance):
 
 def test_a_stop_point_keeps_to_comfort_where_it_can():
     rig = cruising(15, changes={"comfort.deceleration": 1.0, "comfort.jerk": 1.0})
-    drive, beyond = approach(rig, 15, 200, 34)
-    assert -0.15 <= beyond <= 0.05
-    assert drive.acceleration.min() >= -1.15
+    assert prove(stop_at_a_line, rig, 15, 200, 34).acceleration.min() >= -1.15
 
 
 def test_it_drives_on_when_the_stop_point_is_removed_and_may_back_away_from_it():
     rig = cruising(5)
-    approach(rig, 5, 15, 9, once=True)
+    prove(stop_at_a_line, rig, 5, 15, 9, is_told_once=True)
     with pytest.raises(InputError, match="NaN"):
         rig.controller.stop_at(rig.time_s, math.nan)
     rig.controller.stop_at(rig.time_s - 60, math.inf)  # older than the one that stands
@@ -116,10 +100,8 @@ def test_a_fault_does_not_make_it_overrun():
 def test_speed_limits_in_turn(start):
     rig = cruising(start)
     origin, starts, limits = rig.vehicle.position_m, np.array([-5, 450, 550]), [30, 10, 20]
-    rig.controller.observe_road(rig.time_s, Road(starts, limits))
-    drive = rig.drive(42, 35)
+    drive = prove(obey_limits, rig, 35, starts, limits, 42)
     in_force = np.take(limits, starts.searchsorted(drive.position - origin) - 1)
-    assert (drive.speed - in_force).max() <= 0.2
     for limit in limits:
         assert np.abs(drive.speed - limit)[in_force == limit].min() < 0.05
     assert drive.acceleration.min() >= -2.5

@@ -8,7 +8,8 @@ import pytest
 
 from ecfg_ros.control import Controller, InputError, Reference, Road
 from ecfg_ros.files.parameter_files import load_parameters
-from support.rig import DECLARED, Rig
+from ecfg_ros.simulation.proving.faults import drop_out, fall_silent, spoil_samples
+from support.rig import DECLARED, Rig, prove
 
 NO_TIME = 0.0  # a real way to make the solver fail
 
@@ -25,16 +26,14 @@ def assert_ramped_stop(stop, fault):
     assert slowing[:120].max() < 2.5
     assert fault in stop.commands[40].fault
     assert stop.commands[40].state == "stopping"
-    assert stop.hold[-1]
     assert np.abs(stop.speed[stop.hold]).max() < 0.6
-    assert stop.speed[-1] == 0
+    assert stop.hold[279:].all()  # from 14 s on
+    assert not stop.speed[279:].any()
 
 
 @pytest.mark.parametrize("value", [math.nan, math.inf, -1e300, 150.0, 0.0, 16.0, 15.6])
 def test_one_bad_odometry_sample(value):
-    rig = cruising()
-    rig.drive(0.05, 15, odometry=lambda _: value)
-    assert np.abs(rig.drive(4, 15).speed - 15).max() <= 0.1
+    prove(spoil_samples, cruising(), 15, [value])
 
 
 @pytest.mark.parametrize("jump", [5.0, -1.0, 0.5])
@@ -63,10 +62,9 @@ def test_an_unusable_reference_is_refused(speeds):
 )
 def test_the_reference_stops(speed, grade, mass, changes):
     rig = cruising(speed, grade=grade, mass_kg=mass, has_brake=False, changes=changes)
-    stop = rig.drive(15, None)
+    stop = prove(fall_silent, rig, speed, "reference")
     assert stop.commands[8].state == "tracking"
     assert_ramped_stop(stop, "reference")
-    assert np.abs(stop.position - stop.position[-1])[np.abs(stop.position).argmax()] <= 0.2
     assert rig.drive(6, 3).settled_after <= 5
 
 
@@ -79,7 +77,7 @@ def test_a_reference_time_out_of_zero_is_off():
 @pytest.mark.parametrize(("speed", "grade"), [(15, 0), (15, -0.08), (-15, 0)])
 def test_odometry_stops(speed, grade, changes, noise):
     rig = cruising(speed, grade=grade, changes=changes, speed_noise_mps=noise)
-    stop = rig.drive(15, speed, odometry=None)
+    stop = prove(fall_silent, rig, speed, "odometry")
     assert_ramped_stop(stop, "odometry")
     assert (stop.speed * np.sign(speed)).min() >= 0
 
@@ -87,10 +85,9 @@ def test_odometry_stops(speed, grade, changes, noise):
 def test_odometry_drops_out_three_times():
     rig = cruising()
     for _ in range(3):
-        assert rig.drive(2, 15, odometry=None).commands[-1].state == "stopping"
-        recovery = rig.drive(7, 15)
+        recovery = prove(drop_out, rig, 15, settled_s=5)
+        assert rig.stretches[-2].commands[-1].state == "stopping"
         assert recovery.commands[1].state == "tracking"
-        assert recovery.settled_after <= 5
 
 
 @pytest.mark.parametrize("inputs", [{"reference": 5, "odometry": None}, {"reference": None}])

@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 
 from ecfg_ros.simulation.cycles import Cycle
-from support.rig import TOWN, TRUCK, Rig, car, robot
+from ecfg_ros.simulation.proving.faults import fall_silent
+from ecfg_ros.simulation.proving.tracking import cruise_quietly
+from support.rig import TOWN, TRUCK, Rig, car, prove, robot
 
 HEAVY = {"mass_kg": 1800, "delay_s": 0.2, "lag_s": 0.2, "speed_noise_mps": 0.03}
 
@@ -163,16 +165,15 @@ def test_a_lie_is_still_caught_and_teaches_nothing(fault):
 def test_a_stop_without_odometry_uses_the_learnt_mass(reference, mass, seed):
     rig = car(mass_kg=mass, seed=seed)
     rig.drive(16, reference)
-    stop = rig.drive(15, 15, odometry=None)
-    assert stop.rollback <= 0.2
+    stop = prove(fall_silent, rig, 15, "odometry")
     assert stop.speed[stop.hold].max() < 0.15 * 15  # the most that is left to the brake
-    assert stop.speed[-1] == 0
+    assert not stop.speed[299:].any()
 
 
 def test_tightening_keeps_the_force_quiet():
     rig = learnt(speed_noise_mps=0.05)
     assert rig.drive(12, 15).commands[-1].learnt.confidence > 0.9
-    assert np.diff(rig.drive(20, 15).force).std() <= 100
+    prove(cruise_quietly, rig, 15)
 
 
 @pytest.mark.parametrize("switch", ["learning.enabled", "estimator.enabled"])

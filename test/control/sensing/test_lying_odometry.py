@@ -3,15 +3,20 @@
 import numpy as np
 import pytest
 
-from support.rig import TRUCK, car, robot
+from ecfg_ros.simulation.proving.lies import freeze, lose_the_sign, read_zero
+from support.rig import TRUCK, car, prove, robot
 
 SOUND_S = 6
 
 
-def failing(make, fault, speed, **options):
-    rig = make(speed, fault=fault, fault_time_s=SOUND_S, **options)
+def sound(make, speed, **options):
+    rig = make(speed, **options)
     assert not rig.drive(SOUND_S, speed).faults
     return rig
+
+
+def failing(make, fault, speed, **options):
+    return sound(make, speed, fault=fault, fault_time_s=SOUND_S, **options)
 
 
 def assert_caught(drive, suspicion):
@@ -23,34 +28,37 @@ def assert_caught(drive, suspicion):
     assert drive.hold[-1]
 
 
+def assert_stands_after(drive, seconds):
+    first = round(seconds / drive.time[1]) - 1
+    assert first < len(drive.time)
+    assert drive.hold[first:].all()
+    assert not drive.speed[first:].any()
+
+
 @pytest.mark.parametrize("noise", [0.0, 0.02])
 @pytest.mark.parametrize("target", [11, 8])
 def test_a_frozen_reading(target, noise):
-    drive = failing(car, "frozen", 10, speed_noise_mps=noise).drive(15, target)
+    drive = prove(freeze, sound(car, 10, speed_noise_mps=noise), 10, target)
     assert_caught(drive, "frozen")
-    assert -1 <= drive.speed.min() <= drive.speed.max() <= 13.5
-    assert drive.speed[-1] == 0
+    assert_stands_after(drive, 15)
 
 
 def test_a_robot_s_frozen_reading():
-    drive = failing(robot, "frozen", 0.5).drive(8, 0)
+    drive = prove(freeze, sound(robot, 0.5), 0.5, 0)
     assert_caught(drive, "frozen")
-    assert drive.speed.min() >= -0.5
-    assert drive.speed[-1] == 0
+    assert_stands_after(drive, 8)
 
 
 def test_a_reading_that_drops_to_zero():
-    drive = failing(car, "zero", 5).drive(12, 5)
+    drive = prove(read_zero, sound(car, 5), 5)
     assert_caught(drive, "fell to 0")
-    assert drive.speed.max() <= 9
-    assert drive.speed[-1] == 0
+    assert_stands_after(drive, 12)
 
 
 def test_a_reading_of_zero_from_the_start():
-    drive = car(fault="zero").drive(12, 3)
+    drive = prove(read_zero, car(), 3, is_standing=True)
     assert_caught(drive, "a stall")
-    assert drive.speed.max() <= 7
-    assert drive.speed[-1] == 0
+    assert_stands_after(drive, 12)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -58,10 +66,9 @@ def test_a_reading_of_zero_from_the_start():
 def test_a_reading_with_no_sign(standing_s, seed):
     rig = car(fault="unsigned", seed=seed)
     rig.drive(standing_s, 0)
-    drive = rig.drive(12, -1)
+    drive = prove(lose_the_sign, rig, -1)
     assert_caught(drive, "no sign")
-    assert np.abs(drive.speed).max() <= 5
-    assert drive.speed[-1] == 0
+    assert_stands_after(drive, 12)
 
 
 @pytest.mark.parametrize(("make", "speed"), [(car, 5), (robot, 0.5)])
