@@ -8,10 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ..simulation.drive import AT_REST_MPS
 from ..simulation.tour import GREEN_S, PARAMETERS, PHYSICS, STOP_LINE_M, Tour
 from .plots import new_figure, plot_line, save, shade
-
-_AT_REST_MPS = 0.01
 
 
 @dataclass(frozen=True)
@@ -40,7 +39,7 @@ class Findings:
             "it hit the lead": self.min_gap > 0,
             "it passed the stop line": self.stop_error <= 0,
             "it did not report the frozen odometry when that froze": self.detection_time >= 0,
-            "it did not come to rest": abs(self.final_speed) < _AT_REST_MPS,
+            "it did not come to rest": abs(self.final_speed) < AT_REST_MPS,
         }
         return "; ".join(text for text, holds in checks.items() if not holds) or None
 

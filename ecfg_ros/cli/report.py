@@ -10,9 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..simulation.drive import Ahead, Drive
-
-_AT_REST_MPS = 0.01  # it moves less than the centimetre that is printed in a second
+from ..simulation.drive import AT_REST_MPS, Ahead, Drive
 
 
 @dataclass
@@ -103,7 +101,7 @@ def _add_gap(report: Report, drive: Drive, ahead: Ahead) -> None:
 def _add_stop(report: Report, drive: Drive, ahead: Ahead) -> None:
     """The error is that of the farthest place reached, and positive beyond the line."""
     beyond_m = -ahead.stop_distance_m.min()
-    is_at_rest = np.abs(drive.speed_mps) < _AT_REST_MPS
+    is_at_rest = np.abs(drive.speed_mps) < AT_REST_MPS
     has_stopped = (is_at_rest & (ahead.governing == "stop point")).any()
     report.values["stop_error"] = beyond_m if has_stopped or beyond_m > 0 else None
     if has_stopped:

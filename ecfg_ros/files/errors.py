@@ -5,6 +5,8 @@ from __future__ import annotations
 import importlib
 from typing import Any
 
+from ..extras import missing_extra
+
 
 class UserError(Exception):
     """The message names the cause and, where there is one, the remedy."""
@@ -15,10 +17,7 @@ def require(module: str, purpose: str) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        raise UserError(
-            f"{purpose} needs {module.partition('.')[0]}, from the 'tools' extra: "
-            "in a virtual environment, run pip install '.[tools]' in the ecfg_ros source folder"
-        ) from error
+        raise UserError(missing_extra(purpose, module.partition(".")[0], "tools")) from error
 
 
 def one_line(error: BaseException) -> str:

@@ -11,3 +11,5 @@ RELIABLE_INPUT = QoSProfile(depth=10, reliability=ReliabilityPolicy.RELIABLE)
 LATCHED_INPUT = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 # A reliable writer matches both kinds of reader.
 OUTPUT = QoSProfile(depth=10, reliability=ReliabilityPolicy.RELIABLE)
+# For topics on which the controller also takes latched values: ROS warns of a writer that is not.
+LATCHED_OUTPUT = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)

@@ -6,7 +6,6 @@ import math
 from typing import Any
 
 from nav_msgs.msg import Odometry
-from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Float64, Float64MultiArray
 
 from ..control.messages import seconds
@@ -17,8 +16,6 @@ from ..solver.arrays import Floats
 from . import qos
 
 _LONGEST_GAP_S = 2.0  # between readings; after more, the distance in between is a guess
-# The controller also listens for latched values, and ROS warns of a writer that is not.
-_LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 class RoutePlayer:
@@ -30,8 +27,8 @@ class RoutePlayer:
         self._place_m = self._speed_mps = self._time_s = 0.0
         self._reading: tuple[float, float] | None = None  # its stamp and its arrival
         self._has_begun = False
-        self._road = node.create_publisher(Float64MultiArray, "road_ahead", _LATCHED)
-        self._stop = node.create_publisher(Float64, "stop_distance", _LATCHED)
+        self._road = node.create_publisher(Float64MultiArray, "road_ahead", qos.LATCHED_OUTPUT)
+        self._stop = node.create_publisher(Float64, "stop_distance", qos.LATCHED_OUTPUT)
         node.create_subscription(Odometry, "odom", self._on_odometry, qos.INPUT)
 
     @property

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import Range
 from std_msgs.msg import Float64
 
@@ -17,8 +16,6 @@ from . import qos
 from .schemas import SimulatorSettings
 
 _LOG_PERIOD_S = 5.0  # of simulated time; a dozen lines a minute can be read as they come
-# The controller also listens for a latched stop point, and ROS warns of a writer that is not.
-_LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 class ScenePlayer:
@@ -32,7 +29,7 @@ class ScenePlayer:
             if given.publish_speed:
                 self._speed = node.create_publisher(Float64, "lead_speed", qos.OUTPUT)
         if math.isfinite(settings.stop_at):
-            self._stop = node.create_publisher(Float64, "stop_distance", _LATCHED)
+            self._stop = node.create_publisher(Float64, "stop_distance", qos.LATCHED_OUTPUT)
         self._scene = Scene(lead, settings.stop_at, settings.stop_until)
         self._start: tuple[float, float] | None = None  # the vehicle's time and place then
         self._next_log_s, self._has_touched = 0.0, False

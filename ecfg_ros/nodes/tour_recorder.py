@@ -36,15 +36,17 @@ class TourRecorder(Recorder):
         odometry_s, position_m, reading_mps = np.array(self._motion).T
         range_s, gap_m = np.array(self._gaps).T
         time_s = np.array([each for each in sorted(self._states) if each <= odometry_s[-1]])
-        columns = (
-            time_s - time_s[0],
-            np.interp(time_s, odometry_s, position_m),
-            np.interp(time_s, odometry_s, reading_mps),
-            np.interp(time_s, range_s, gap_m),
-            *np.array([self._states[each] for each in time_s]).T,
+        states = np.array([self._states[each] for each in time_s]).T
+        columns = dict(zip(_FROM_STATE, states, strict=True))
+        return Tour(
+            time_s=time_s - time_s[0],
+            position_m=np.interp(time_s, odometry_s, position_m),
+            reading_mps=np.interp(time_s, odometry_s, reading_mps),
+            gap_m=np.interp(time_s, range_s, gap_m),
+            wish_mps=columns.pop("reference_mps"),
+            faults=[(stamp_s - time_s[0], text) for stamp_s, text in self._faults],
+            **columns,
         )
-        faults = [(stamp_s - time_s[0], text) for stamp_s, text in self._faults]
-        return Tour(*columns, faults=faults)  # type: ignore[misc]
 
     def _on_odometry(self, message: Any) -> None:
         super()._on_odometry(message)

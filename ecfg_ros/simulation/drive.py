@@ -14,6 +14,7 @@ import numpy as np
 from ..control import Command, State
 from ..solver.arrays import Floats
 
+AT_REST_MPS = 0.01  # in a second it moves less than the centimetre that reports print
 _STATES = list(State)
 _learning_of = attrgetter(
     "mass_kg", "delay_s", "time_constant_s", "mass_sigma_kg", "timing_sigma_s", "confidence"

@@ -7,6 +7,7 @@ from typing import Any
 
 from ..control.parameters import GRAVITY
 from ..control.schema import ParameterError
+from ..extras import missing_extra
 from .vehicle import HOLD_DECELERATION, Car, Physics
 
 _STEP_S = 0.002  # a tenth of the contacts' time constant
@@ -147,10 +148,7 @@ def _import_mujoco() -> Any:
     try:
         import mujoco
     except ImportError as error:
-        raise ParameterError(
-            "the MuJoCo car needs mujoco, from the 'sim' extra: "
-            "in a virtual environment, run pip install '.[sim]' in the ecfg_ros source folder"
-        ) from error
+        raise ParameterError(missing_extra("the MuJoCo car", "mujoco", "sim")) from error
     return mujoco
 
 

@@ -65,10 +65,19 @@ def tour_without_ros(progress: Callable[[float], None]) -> Tour:
 
     def listen(seen: Exchange) -> None:
         time_s, command = seen.time_ns / 1e9, seen.command
-        sensed = time_s, seen.position_m, seen.speed_mps, seen.gap_m
-        decided = command.reference_mps, command.force_n, command.mass_kg, command.lead_speed_mps
-        governs = command.governing == "lead", command.governing == "stop point"
-        rows.append((*sensed, *decided, *governs))
+        row = {
+            "time_s": time_s,
+            "position_m": seen.position_m,
+            "reading_mps": seen.speed_mps,
+            "gap_m": seen.gap_m,
+            "wish_mps": command.reference_mps,
+            "force_n": command.force_n,
+            "mass_kg": command.mass_kg,
+            "lead_speed_mps": command.lead_speed_mps,
+            "lead_governs": command.governing == "lead",
+            "stop_point_governs": command.governing == "stop point",
+        }
+        rows.append(row)
         if command.fault:
             faults.append((time_s, command.fault))
         progress(time_s / WISH.duration_s)
@@ -76,4 +85,5 @@ def tour_without_ros(progress: Callable[[float], None]) -> Tour:
     lead = Lead(LEAD, FIRST_GAP_M, PARAMETERS.following.gap_noise)
     scene = Scene(lead, STOP_LINE_M, GREEN_S)
     simulate(WISH, PARAMETERS, SimulatedVehicle(PHYSICS), listen, scene=scene)
-    return Tour(*np.array(rows).T, faults=faults)  # type: ignore[misc]
+    columns = {name: np.array([row[name] for row in rows], dtype=np.float64) for name in rows[0]}
+    return Tour(**columns, faults=faults)

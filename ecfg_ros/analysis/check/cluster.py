@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 
 from ... import __version__
 from ...control import Parameters
+from ...extras import missing_extra
 from ...files.errors import UserError, one_line
 from ...simulation.proving import Outcome
 from .jobs import Job, fill_kernel_cache, run_job
@@ -96,10 +97,7 @@ def _connected(address: str) -> Iterator[Any]:
     try:
         distributed = importlib.import_module("distributed")
     except ImportError as error:
-        raise UserError(
-            "--scheduler needs Dask, from the 'cluster' extra: "
-            "in a virtual environment, run pip install '.[cluster]' in the ecfg_ros source folder"
-        ) from error
+        raise UserError(missing_extra("--scheduler", "Dask", "cluster")) from error
     if not address.strip():
         raise UserError("--scheduler needs an address, such as tcp://127.0.0.1:8786")
     # Dask logs tracebacks for what is reported here in one line.

@@ -38,6 +38,9 @@ class Topic(NamedTuple):
     name: str
     kind: str
 
+    def is_named(self, name: str) -> bool:
+        return self.name.strip("/") == name.strip("/")
+
 
 class Record(NamedTuple):
     time_ns: int
@@ -76,8 +79,7 @@ class Bag:
         """Retimes all records if `/clock`, or else a speed's stamps, ran at another pace."""
 
         def distrust(topic: Topic) -> tuple[bool, bool, int, int]:
-            is_chosen = topic.name.strip("/") == (speed_topic or "").strip("/")
-            rank = _TIMEKEEPERS.index(topic.kind)
+            is_chosen, rank = topic.is_named(speed_topic or ""), _TIMEKEEPERS.index(topic.kind)
             return topic.kind != _CLOCK, not is_chosen, rank, -self.counts[topic]
 
         for topic in sorted((t for t in self.counts if t.kind in _TIMEKEEPERS), key=distrust):

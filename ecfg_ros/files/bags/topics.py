@@ -149,7 +149,7 @@ def _one(
 ) -> Topic:
     """`choices` are all topics of these kinds, unless given."""
     choices = _of_kind(bag, *kinds) if choices is None else choices
-    named_so = [each for each in choices if name and _is_named(each, name)]
+    named_so = [each for each in choices if name and each.is_named(name)]
     found = [each for each in (named_so if name else likely) if bag.counts[each]]
     if len(found) == 1:
         return found[0]
@@ -177,14 +177,10 @@ def _one(
     raise UserError(f"{problem}; of a fitting type are {listed}; {remedy}{otherwise}")
 
 
-def _is_named(topic: Topic, name: str) -> bool:
-    return topic.name.strip("/") == name.strip("/")
-
-
 def _mistyped(bag: Bag, role: str, name: str | None, kinds: Collection[str]) -> list[Topic]:
     others = sorted(each for each in bag.counts if each.kind not in kinds)
     if name:
-        return [each for each in others if _is_named(each, name)]
+        return [each for each in others if each.is_named(name)]
     return [each for each in others if bag.counts[each] and _may_serve(each, role)]
 
 
