@@ -117,6 +117,25 @@ def test_a_biased_sensor_does_not_wind_up_against_the_brake():
     assert not standing.force[-400:].any()
 
 
+@pytest.mark.parametrize(("noise", "bias"), [(0.02, 0.015), (0.05, 0.03), (0.05, -0.03)])
+def test_nor_does_a_bias_that_hides_in_the_noise(noise, bias):
+    rig = Rig(speed_noise_mps=noise)
+    rig.drive(1, 0)
+    standing = rig.drive(150, 0, odometry=lambda speed: speed + bias)
+    assert np.ptp(standing.force[1200:]) == 0
+    prove(set_off, rig, 3)
+
+
+@pytest.mark.parametrize("noise", [0.0, 0.02])
+def test_a_vehicle_that_is_loaded_again_and_again_is_still_held(noise):
+    rig = cruising(3, grade=0.15, has_brake=False, speed_noise_mps=noise)
+    rig.drive(8, 0)
+    for mass in range(1637, 2200, 100):
+        rig.vehicle.physics = dataclasses.replace(rig.vehicle.physics, mass_kg=mass)
+        assert np.ptp(rig.drive(10, 0).position) <= 0.15
+    assert np.ptp(rig.drive(60, 0).position) <= 0.1
+
+
 def test_not_engaged():
     rig = cruising(8)
     rig.controller.engage(False)
