@@ -23,6 +23,7 @@ from ecfg_ros.control import Parameters
 from ecfg_ros.files.errors import UserError
 from ecfg_ros.files.presets import preset_folder
 from ecfg_ros.simulation.proving import Measure, Outcome, random_conditions, run_drive
+from support.cli import MAIN
 
 distributed = pytest.importorskip("distributed")
 psutil = pytest.importorskip("psutil")
@@ -232,9 +233,8 @@ def test_an_interrupted_command_keeps_what_is_finished(number, on_cluster, tmp_p
         dask = request.getfixturevalue("dask")
         dask.worker()
         flags += ["--scheduler", dask.address]
-    code = "import sys; from ecfg_ros.cli.main import main; sys.exit(main())"
     with subprocess.Popen(
-        [sys.executable, "-c", code, "check", *flags],
+        [sys.executable, "-c", MAIN, "check", *flags],
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,

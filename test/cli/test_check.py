@@ -13,11 +13,10 @@ import yaml
 
 from ecfg_ros.analysis.check.svg import drive_plot
 from ecfg_ros.simulation.proving import Limit, Trace
-from support.cli import ecfg, ecfg_json, refusal
+from support.cli import MAIN, ecfg, ecfg_json, refusal
 
 QUICK = "--drive", "step_down"
 WEAK_BRAKES = {"limits.force_min": -300.0}
-MAIN = "import sys; from ecfg_ros.cli.main import main; sys.exit(main())"
 
 
 def config(path, values):
@@ -125,10 +124,8 @@ def test_a_long_plot_keeps_a_peak_of_one_sample_and_its_limit():
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupted_check_keeps_what_is_finished(how, tmp_path):
     arguments = "check", *QUICK, "--fleet", "39", "--json", "--out", tmp_path
-    # A shell's background job inherits an ignored SIGINT.
-    code = f"import signal; signal.signal(signal.SIGINT, signal.default_int_handler); {MAIN}"
     with subprocess.Popen(
-        [sys.executable, "-c", code, *arguments],
+        [sys.executable, "-c", MAIN, *arguments],
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,

@@ -5,10 +5,8 @@ import sys
 import pytest
 
 from ecfg_ros.simulation import tour
-from support.cli import ecfg
+from support.cli import MAIN, ecfg
 from support.ros import PATIENCE_S, require_ros
-
-MAIN = "import sys; from ecfg_ros.cli.main import main; sys.exit(main())"
 
 
 def demo(with_ros, *arguments):

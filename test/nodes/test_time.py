@@ -46,6 +46,13 @@ class SimulatedTime(Bench):
             self.send(topic, message)
         self.get("control_rate")
 
+    def wait_for_a_pause(self):
+        """In it, every answer arrives. The status from before the last tick does not count."""
+        seen = len(self.diagnostics)
+        self.probe.wait_until(
+            lambda: len(self.diagnostics) > seen and "/clock stands still" in self.status["message"]
+        )
+
     def start(self):
         def has_started():
             self.time_ns += 50_000_000
@@ -62,7 +69,7 @@ def test_it_warns_until_the_clock_comes_and_then_follows_it(probe):
     bench.wait_for_log("use_sim_time is true, but nothing has come on /clock")
     assert not bench.forces
     bench.start()
-    bench.wait_for_status(state="no_clock")  # a pause, in which every answer arrives
+    bench.wait_for_a_pause()
     count = len(bench.forces)
     for _ in range(10):
         bench.tick()
@@ -72,8 +79,7 @@ def test_it_warns_until_the_clock_comes_and_then_follows_it(probe):
         bench.time_ns += 50_000_000
         bench.send_clock()
         bench.tick()
-    bench.wait_for_status(state="waiting")
-    bench.wait_for_status(state="no_clock")
+    bench.wait_for_a_pause()
     assert len(bench.forces) == count + 16
 
 

@@ -5,6 +5,12 @@ from typing import NamedTuple
 
 from ecfg_ros.cli.main import main
 
+# For `python -c`. A shell's background job inherits an ignored SIGINT, so this restores it.
+MAIN = (
+    "import signal, sys; signal.signal(signal.SIGINT, signal.default_int_handler); "
+    "from ecfg_ros.cli.main import main; sys.exit(main())"
+)
+
 
 class Outcome(NamedTuple):
     status: int
