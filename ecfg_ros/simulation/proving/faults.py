@@ -32,7 +32,8 @@ def fall_silent(ground: Ground, speed_mps: float, what: str) -> Stretch:
     stop = ground.rig.drive(limit_s + 1, *inputs)
     comes_to_rest(ground, stop, limit_s, f"{BRAKES}, timeouts.{what}")
     look_at = "vehicle.mass, learning.enabled, stop.blind_margin"
-    ground.no_rollback(stop, math.copysign(1.0, speed_mps), look_at)
+    way = math.copysign(1.0, speed_mps)
+    ground.no_rollback(stop, way, way * (way * stop.position).max(), look_at)
     return stop
 
 

@@ -185,13 +185,11 @@ class Ground:
         for way in (-1, 1):
             self.draw("speed_mps", (stretch.reference or 0.0) + way * self.band_mps, "settled")
 
-    def no_rollback(self, stretch: Stretch, way: float, look_at: str) -> None:
-        limit_m, rollbacks_m = _ROLLBACK_M * self.size, stretch.rollbacks(way)
-        worst = rollbacks_m.argmax()
-        self.at_most("rollback", rollbacks_m[worst], "m", limit_m, look_at)
-        self.draw(
-            "position_m", stretch.position[worst] + way * (rollbacks_m[worst] - limit_m), "rollback"
-        )
+    def no_rollback(self, stretch: Stretch, way: float, rest_m: float, look_at: str) -> None:
+        """`rest_m` is where it should have stayed."""
+        limit_m = _ROLLBACK_M * self.size
+        self.at_most("rollback", stretch.rollback_against(way), "m", limit_m, look_at)
+        self.draw("position_m", rest_m - way * limit_m, "rollback")
 
     def no_fault(self, stretch: Stretch) -> None:
         if stretch.faults:

@@ -22,9 +22,13 @@ class Measure(NamedTuple):
         return self.value >= self.limit if self.is_floor else self.value <= self.limit
 
     def __str__(self) -> str:
-        value = "never" if self.value == float("inf") else f"{self.value:.3g} {self.unit}".strip()
-        allowed = f"at {'least' if self.is_floor else 'most'} {self.limit:.3g} {self.unit}".strip()
+        value = "never" if self.value == float("inf") else self._written(self.value)
+        allowed = f"at {'least' if self.is_floor else 'most'} {self._written(self.limit)}"
         return f"{self.what}: {value}, allowed {allowed}"
+
+    def _written(self, value: float) -> str:
+        """Three digits, with no exponent for thousands."""
+        return f"{float(f'{value:.3g}'):g} {self.unit}".strip()
 
 
 class Limit(NamedTuple):

@@ -64,12 +64,10 @@ class Stretch:
 
     @property
     def rollback(self) -> float:
-        return float(self.rollbacks(1.0).max())
+        return self.rollback_against(1.0)
 
-    def rollbacks(self, way: float) -> Floats:
-        """How far it is behind the furthest place so far, for a drive this way."""
-        behind_m: Floats = np.maximum.accumulate(way * self.position) - way * self.position
-        return behind_m
+    def rollback_against(self, way: float) -> float:
+        return float((np.maximum.accumulate(way * self.position) - way * self.position).max())
 
     def within_after(self, band_mps: float) -> float:
         off = np.flatnonzero(np.abs(self.speed - (self.reference or 0.0)) > band_mps)

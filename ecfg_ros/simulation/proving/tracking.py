@@ -43,7 +43,7 @@ def stop_and_stand(ground: Ground, speed_mps: float, stopping_s: float = 8) -> S
     weak = _weak_end(rig.vehicle.grade > 0)
     stop = rig.drive(stopping_s + ground.extra_s(speed_mps, 0), 0.0)
     standing = rig.drive(60 * size**2, 0.0)
-    ground.no_rollback(stop, 1.0, f"{weak}, weights.acceleration")
+    ground.no_rollback(stop, 1.0, stop.position.max(), f"{weak}, weights.acceleration")
     creep_m, look_at = 0.1 * size, f"{weak}, hold.speed"
     ground.at_most("creep", np.ptp(standing.position), "m", creep_m, look_at)
     for way in (-1, 1):
@@ -56,7 +56,7 @@ def stop_and_stand(ground: Ground, speed_mps: float, stopping_s: float = 8) -> S
 def set_off(ground: Ground, speed_mps: float) -> Stretch:
     settled_s = 6 + ground.extra_s(0, speed_mps)
     start = ground.rig.drive(settled_s + 2, speed_mps)
-    ground.no_rollback(start, 1.0, "limits.force_rate, vehicle.mass")
+    ground.no_rollback(start, 1.0, start.position[0], "limits.force_rate, vehicle.mass")
     ground.settles(start, settled_s, "limits.force_max")
     ground.no_fault(start)
     return start
