@@ -64,6 +64,7 @@ def plot_drive(
     path: Path,
     speed_label: str = "vehicle",
     truth: Physics | None = None,
+    baseline: Drive | None = None,
 ) -> None:
     learning = drive.learning
     if learning and np.isnan(learning.mass_sigma_kg).all():
@@ -82,6 +83,8 @@ def plot_drive(
     if (np.abs(drive.reference_mps) > 0.8 * limits.speed_max).any():
         speed.axhline(limits.speed_max, color="tab:red", linestyle=":", label="limit")
     plot_line(error, time_s, np.where(drive.is_free, drive.speed_mps - drive.reference_mps, np.nan))
+    if baseline:
+        _draw_baseline(speed, error, force, baseline)
     if not drive.is_free.all():
         error.text(1.02, 0.5, "only where the\nreference governs", transform=error.transAxes)
     plot_line(force, time_s, drive.force_n, label="command")
@@ -106,6 +109,12 @@ def plot_drive(
         if axes.get_legend_handles_labels()[0]:  # an open road has nothing ahead
             axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     save(figure, title, path)
+
+
+def _draw_baseline(speed: Any, error: Any, force: Any, pi: Drive) -> None:
+    errors_mps = np.where(pi.is_free, pi.speed_mps - pi.reference_mps, np.nan)
+    for axes, values in ((speed, pi.speed_mps), (error, errors_mps), (force, pi.force_n)):
+        plot_line(axes, pi.time_s, values, color="tab:pink", label="PI", zorder=1.8)
 
 
 def _draw_ahead(axes: Any, time_s: Any, ahead: Ahead) -> None:

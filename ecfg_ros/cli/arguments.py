@@ -17,7 +17,8 @@ def add_config(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--config",
         default="car",
-        help="a ROS parameter file, or one of: car (the default), paper, pedal_car, small_robot",
+        help="a ROS parameter file, or one of: car (the default), paper, pedal_car, rover, "
+        "small_robot",
     )
 
 

@@ -13,7 +13,7 @@ from ..analysis.check.report import Check, as_lines, as_values
 from ..analysis.check.running import Job, run_jobs
 from ..files.errors import UserError
 from ..files.parameter_files import load_parameters
-from ..simulation.proving import DRIVES, Outcome
+from ..simulation.proving import DRIVES, ROUGH, Outcome
 from .arguments import add_config
 from .console import progress_bar, warn
 from .report import Report
@@ -47,6 +47,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="drive the fleet's vehicle K, counted from 0, instead of the declared one",
     )
     parser.add_argument(
+        "--rough",
+        action="store_true",
+        help="give the vehicles of --fleet or --vehicle random flaws and references, "
+        "and judge each beside a PI controller",
+    )
+    parser.add_argument(
         "--seed", metavar="S", type=_whole_number(), default=0, help="of the fleet (default 0)"
     )
     parser.add_argument(
@@ -66,8 +72,11 @@ def _whole_number(most: int = 2**64 - 1) -> Callable[[str], int]:
 def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
     parameters = load_parameters(arguments.config, warn)
     names = [name for name in DRIVES if name in (arguments.drive or DRIVES)]
-    own = [Job(name, arguments.vehicle) for name in names]
-    fleet = [Job(name, vehicle) for vehicle in range(arguments.fleet or 0) for name in names]
+    drawn = [ROUGH] if arguments.rough else names  # the drives of a random vehicle
+    if arguments.rough and arguments.fleet is None and arguments.vehicle is None:
+        raise UserError("--rough needs --fleet N or --vehicle K")
+    own = [Job(name, arguments.vehicle) for name in (names if arguments.vehicle is None else drawn)]
+    fleet = [Job(name, vehicle) for vehicle in range(arguments.fleet or 0) for name in drawn]
     planned, failure, is_interrupted = len(own) + len(fleet), None, False
     done: dict[Job, Outcome] = {}
     try:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import copy
 import dataclasses
 import math
 from array import array
@@ -20,18 +21,21 @@ from ..files.learnt_files import learnt_file_text, summary_of, why_nothing_is_le
 from ..files.outputs import write_table
 from ..files.parameter_files import find_parameter_file, load_parameters
 from ..files.versions import VERSION_KEY, with_version
+from ..simulation.baseline import BaselinePI
 from ..simulation.closed_loop import Exchange, simulate
 from ..simulation.cycles import Cycle
 from ..simulation.engines import DRY_GRIP, ENGINES, GRIP_RANGE, build_car
+from ..simulation.flaws import FLAWS, FlawSpec, RoughVehicle, parse_flaw
 from ..simulation.routes import Route
 from ..simulation.scene import FARTHEST_M, Lead, Scene
 from ..simulation.sensor_faults import SENSOR_FAULTS
-from ..simulation.vehicle import Physics
+from ..simulation.vehicle import Car, Physics
 from .arguments import add_config, add_cycle, hints_of, number_from
 from .console import progress_bar, warn
 from .report import Report, drive_report
 
 FILES = ("drive.csv", "drive.png", "drive_bag", "learnt.yaml")
+_FLAW_TIME_S = 10.0  # the built-in cycles are under way by then
 # Flag: the field of `Physics` that it sets, its range, and its help.
 _MISMATCHES = {
     "mass": ("mass_kg", 0.01, 1e6, "kg, without the rotating parts"),
@@ -58,7 +62,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=DRY_GRIP,
         help="the tyres' friction with --physics mujoco; default 1, and snow has 0.25",
     )
+    parser.add_argument(
+        "--baseline", action="store_true", help="also drive the same run with a PI controller"
+    )
     _add_scene(parser)
+    _add_flaws(parser)
     group = parser.add_argument_group("how the vehicle differs from what --config says")
     for flag, (field, low, high, text) in _MISMATCHES.items():
         group.add_argument(
@@ -69,6 +77,32 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--no-brake", action="store_true", help="it ignores brake_hold")
     group.add_argument("--no-pitch", action="store_true", help="its odometry shows no slope")
     group.add_argument("--seed", type=int, default=0, help="of the noise")
+
+
+def _add_flaws(parser: argparse.ArgumentParser) -> None:
+    def flaw(text: str) -> FlawSpec:
+        try:
+            return parse_flaw(text)
+        except ValueError as error:
+            raise argparse.ArgumentTypeError(str(error)) from error
+
+    group = parser.add_argument_group("a rough vehicle, with odometry at 50 Hz")
+    flaws = "; ".join(f"{name}: {entry.part.__doc__}" for name, entry in FLAWS.items())
+    group.add_argument(
+        "--flaw",
+        metavar="NAME[=VALUE]",
+        type=flaw,
+        action="append",
+        default=[],
+        help=f"can be repeated. Without a value it has an ordinary size. {flaws}",
+    )
+    group.add_argument(
+        "--flaw-time",
+        metavar="X",
+        type=number_from(0.0, 1e9),
+        default=_FLAW_TIME_S,
+        help=f"s at which a shove, soft ground, a hop or a lift begins; default {_FLAW_TIME_S:g}",
+    )
 
 
 def _add_scene(parser: argparse.ArgumentParser) -> None:
@@ -105,13 +139,17 @@ def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
     parameters = load_parameters(arguments.config, warn)
     if folder:
         _spare_the_config(arguments.config, arguments.out / FILES[3])
-    try:
-        physics = _physics_of(arguments, parameters)
-        start_mps, seed = cycle.first_speed_mps, abs(arguments.seed)
-        vehicle = build_car(arguments.physics, physics, start_mps, seed, arguments.grip)
-    except ParameterError as error:
-        raise UserError(str(error)) from error
-    scene = Scene(_lead_of(arguments, parameters, cycle), arguments.stop_at)
+    vehicle, lead = (
+        _vehicle_of(arguments, parameters, cycle),
+        _lead_of(arguments, parameters, cycle),
+    )
+    scene, preview = Scene(lead, arguments.stop_at), not arguments.no_preview
+    baseline = None
+    if arguments.baseline:  # on copies, so that both controllers meet the same noise
+        twin, pi = _vehicle_of(arguments, parameters, cycle), BaselinePI(parameters)
+        baseline = simulate(
+            cycle, parameters, twin, preview=preview, scene=copy.deepcopy(scene), controller=pi
+        )
     places_m, has_pedals = array("d"), parameters.actuator.has_pedals
     faults: dict[str, float] = {}  # when each was first reported
     learnt = Learnt(
@@ -132,7 +170,7 @@ def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
             if writer:
                 writer.write_exchange(exchange)
 
-        drive = simulate(cycle, parameters, vehicle, listen, not arguments.no_preview, scene)
+        drive = simulate(cycle, parameters, vehicle, listen, preview, scene)
     if folder:
         along = np.array(places_m) if places_m else drive.time_s
         grade = {} if cycle.grade is None else {"grade_fraction": cycle.grade_at(along)}
@@ -142,7 +180,8 @@ def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
         columns = with_version(drive.columns() | grade | learning) | pedals | ahead
         columns |= {"distance_m": along} if places_m else {}
         write_table(folder / FILES[0], columns)
-        plot_drive(drive, parameters.limits, cycle.name, folder / FILES[1], truth=physics)
+        path, truth = folder / FILES[1], vehicle.physics
+        plot_drive(drive, parameters.limits, cycle.name, path, truth=truth, baseline=baseline)
         (folder / FILES[3]).write_text(learnt_file_text(parameters, learnt), encoding="utf-8")
     report = drive_report(drive)
     report.failure = drive.failure or None
@@ -152,7 +191,28 @@ def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
     report.values[VERSION_KEY] = __version__
     report.lines += [f"Fault at {time_s:.2f} s: {text}" for text, time_s in faults.items()]
     report.values["faults"] = [{"time": time_s, "text": text} for text, time_s in faults.items()]
+    if isinstance(vehicle, RoughVehicle):
+        report.lines.append(f"Flaws: {', '.join(map(str, vehicle.flaws))}")
+        report.values["flaws"] = dict(vehicle.flaws)
+    if baseline:
+        theirs = drive_report(baseline)
+        report.lines += [f"PI: {line}" for line in theirs.lines if not line.startswith("Solve")]
+        report.values["baseline"] = {k: v for k, v in theirs.values.items() if "solve" not in k}
     return report
+
+
+def _vehicle_of(arguments: argparse.Namespace, parameters: Parameters, wish: Cycle | Route) -> Car:
+    start_mps, seed = wish.first_speed_mps, abs(arguments.seed)
+    try:
+        physics = _physics_of(arguments, parameters)
+        if not arguments.flaw:
+            return build_car(arguments.physics, physics, start_mps, seed, arguments.grip)
+        if arguments.physics != "simple" or arguments.grip != DRY_GRIP:
+            raise UserError("--flaw needs the simple physics; its grip is --flaw low_grip=X")
+        flaws, event_s = arguments.flaw, arguments.flaw_time
+        return RoughVehicle(physics, parameters.limits, flaws, start_mps, seed, event_s)
+    except ParameterError as error:
+        raise UserError(str(error)) from error
 
 
 def _lead_of(

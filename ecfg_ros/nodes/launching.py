@@ -38,7 +38,7 @@ _NODE_NAMES = {
 # By name: the default, or None where one is required, and the description.
 Arguments = Mapping[str, tuple[str | None, str]]
 _COMMON: Arguments = {
-    "params_file": ("car", "A parameter file, or one of car, paper, pedal_car and small_robot"),
+    "params_file": ("car", "A parameter file, or car, paper, pedal_car, rover or small_robot"),
     "namespace": ("", "Namespace of the nodes and their topics"),
     "use_sim_time": ("", "true to follow /clock; if empty, as the parameter file says"),
     **{f"{topic}_topic": (topic, f"The name to use for {topic}") for topic in TOPICS},

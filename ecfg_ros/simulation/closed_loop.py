@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import itertools
 import math
@@ -12,24 +13,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..control import Command, Controller, Parameters, Reference, Road, State
+from ..control import Command, Controller, InputError, Parameters, Reference, Road, State
 from ..solver.arrays import Floats
+from .baseline import BaselinePI
 from .courses import RouteCourse, TimedCourse
 from .cycles import Cycle
 from .drive import Ahead, Drive, DriveLog, Pedals
 from .routes import Route
 from .scene import Scene, View
-from .vehicle import Car
+from .vehicle import Car, Reading
 
 
 class Exchange(NamedTuple):
     """What would go over the topics in one cycle."""
 
     time_ns: int
-    stamp_ns: int  # of the odometry
     position_m: float
-    speed_mps: float
-    slope_rad: float
+    odometry: list[Reading]  # what has arrived since the last cycle
     profile_mps: Floats
     command: Command
     # As given to the controller in this cycle; NaN when not sent.
@@ -58,8 +58,9 @@ def simulate(
     listener: Callable[[Exchange], None] = lambda _: None,
     preview: bool = True,
     scene: Scene | None = None,
+    controller: Controller | BaselinePI | None = None,
 ) -> Drive:
-    controller, log = Controller(parameters), DriveLog()
+    controller, log = controller or Controller(parameters), DriveLog()
     offsets_s = preview_offsets_s(parameters)[: None if preview else 1]
     scene = scene or Scene()
     course = (
@@ -75,15 +76,17 @@ def simulate(
         time_s = time_ns / 1e9
         vehicle.advance_to(time_s)
         profile_mps, next_stop_m, road = course.guide(time_s, vehicle)
-        speed_mps, slope_rad = vehicle.measure()
+        odometry = vehicle.readings()
         if looks_ahead:
             truth = scene.truth(time_s, vehicle.position_m)
             truth = truth._replace(stop_distance_m=np.fmin(truth.stop_distance_m, next_stop_m))
             truths.extend(truth)
             told = scene.sense(truth)
         started_s = perf_counter()
-        stamp_ns = max(time_ns - round(vehicle.physics.latency_s * 1e9), 0)
-        controller.observe(time_s, speed_mps, slope_rad, stamp_ns / 1e9)
+        for each in odometry:
+            with contextlib.suppress(InputError):  # the node, too, drops an absurd reading
+                stamp_s = each.stamp_ns / 1e9
+                controller.observe(each.arrival_ns / 1e9, each.speed_mps, each.slope_rad, stamp_s)
         step_s = parameters.reference.profile_step
         controller.follow(time_s, Reference.profile(time_s, step_s, profile_mps))
         _tell(controller, time_s, told, road)
@@ -93,8 +96,7 @@ def simulate(
         log.add(time_s, profile_mps[0], vehicle.speed_mps, command, solve_time_s)
         extras.extend((vehicle.wheel_speed_mps, command.throttle, command.brake, command.gear))
         governing.append(command.governing)
-        odometry = stamp_ns, vehicle.position_m, speed_mps, slope_rad
-        listener(Exchange(time_ns, *odometry, profile_mps, command, *told, road))
+        listener(Exchange(time_ns, vehicle.position_m, odometry, profile_mps, command, *told, road))
     drive, (wheels_mps, *pedals) = log.drive(), np.array(extras).reshape(-1, 4).T
     gap_m, lead_mps, stop_m = np.array(truths).reshape(-1, len(View._fields)).T
     ahead = Ahead(gap_m, lead_mps, stop_m, np.array(governing, dtype=object))
@@ -107,7 +109,9 @@ def simulate(
     )
 
 
-def _tell(controller: Controller, time_s: float, told: View, road: Floats | None) -> None:
+def _tell(
+    controller: Controller | BaselinePI, time_s: float, told: View, road: Floats | None
+) -> None:
     if road is not None:
         controller.observe_road(time_s, Road(*road.T))
     if not math.isnan(told.gap_m):

@@ -18,7 +18,6 @@ _HALF_TRACK_M = 0.78
 _ABOVE_AXLES_M = 0.22  # the body's centre of mass
 _GYRATION_M = 1.2  # the body's radius of gyration in pitch
 _WHEEL_SHARE = 0.015  # of the mass, for each wheel
-_LEAST_ROTATING_SHARE = 0.02  # of the mass; a wheel without inertia cannot be integrated
 _DRIVEN_INERTIA = 3.0  # over a free wheel's, since the motor turns with it
 _BOUNCE_RAD_PER_S = 2 * math.pi * 1.5  # a firm passenger car
 _BOUNCE_DAMPING = 0.4
@@ -156,7 +155,6 @@ def _describe(physics: Physics, grip: float, driven: tuple[str, ...]) -> str:
     wheel_kg = _WHEEL_SHARE * physics.mass_kg
     body_kg = physics.mass_kg - len(_WHEELS) * wheel_kg
     corner_kg = body_kg / len(_WHEELS)
-    rotating_kg = max(physics.rotating_mass_kg, _LEAST_ROTATING_SHARE * physics.mass_kg)
     weights = {name: _DRIVEN_INERTIA if name in driven else 1.0 for name in _WHEELS}
     wheels = (
         _WHEEL.format(
@@ -168,7 +166,7 @@ def _describe(physics: Physics, grip: float, driven: tuple[str, ...]) -> str:
             damper=2 * _BOUNCE_DAMPING * corner_kg * _BOUNCE_RAD_PER_S,
             preload=-GRAVITY / _BOUNCE_RAD_PER_S**2,
             mass=wheel_kg,
-            inertia=rotating_kg * _RADIUS_M**2 * weight / sum(weights.values()),
+            inertia=physics.wheel_kg * _RADIUS_M**2 * weight / sum(weights.values()),
             radius=_RADIUS_M,
         )
         for name, weight in weights.items()

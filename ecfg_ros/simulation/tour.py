@@ -68,7 +68,7 @@ def tour_without_ros(progress: Callable[[float], None]) -> Tour:
         row = {
             "time_s": time_s,
             "position_m": seen.position_m,
-            "reading_mps": seen.speed_mps,
+            "reading_mps": seen.odometry[-1].speed_mps,
             "gap_m": seen.gap_m,
             "wish_mps": command.reference_mps,
             "force_n": command.force_n,

@@ -6,6 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from collections import deque
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,17 @@ from .sensor_faults import SpeedSensor
 
 _MAX_STEP_S = 0.01
 HOLD_DECELERATION = 6.0  # m/s²; holds on any road
+_LEAST_WHEEL_SHARE = 0.02  # of the mass; a wheel without inertia cannot be integrated
+
+
+class Reading(NamedTuple):
+    """One odometry message."""
+
+    arrival_ns: int
+    stamp_ns: int
+    position_m: float
+    speed_mps: float
+    slope_rad: float
 
 
 @dataclass(frozen=True)
@@ -42,6 +54,11 @@ class Physics:
     pedal_maps: PedalMaps | None = None  # if given, they are all of its drive and resistance
     pedal_gain: float = 1.0
     viscous_drag: float = 0.0  # N/(m/s)
+
+    @property
+    def wheel_kg(self) -> float:
+        """The equivalent mass of wheels that can turn without the body."""
+        return max(self.rotating_mass_kg, _LEAST_WHEEL_SHARE * self.mass_kg)
 
     @classmethod
     def matching(cls, vehicle: Vehicle, actuator: Actuator) -> Physics:
@@ -133,6 +150,12 @@ class Car(ABC):
         reading_mps = self.sensor.read(then_s, speed_mps, noise)
         return reading_mps, self.pitch_rad if self.physics.reports_pitch else 0.0
 
+    def readings(self) -> list[Reading]:
+        """The odometry that has arrived since the last call. Here it is measured on request."""
+        now_ns = round(self.time_s * 1e9)
+        stamp_ns = max(now_ns - round(self.physics.latency_s * 1e9), 0)
+        return [Reading(now_ns, stamp_ns, self.position_m, *self.measure())]
+
     def advance_to(self, time_s: float) -> None:
         while self.time_s < time_s:
             channels = self._drive, self._brake, self._hold
@@ -167,26 +190,34 @@ class SimulatedVehicle(Car):
     kerb_n = 0.0  # it takes this much more to get moving forwards
 
     def _integrate(self, dt: float) -> None:
-        physics, speed = self.physics, self.speed_mps
-        weight_n = physics.mass_kg * GRAVITY / math.hypot(1.0, self.grade)
-        drag_n = (physics.drag_kg_per_m * abs(speed) + physics.viscous_drag) * speed
+        speed, inertia_kg = self.speed_mps, self.physics.mass_kg + self.physics.rotating_mass_kg
         acting_n, brake_n = self._actuate(dt)
+        external_n, friction_n = self._road_forces_n(self.grade)
+        driving_n = acting_n + external_n
+        friction_n += brake_n + self.kerb_n * (speed == 0 and driving_n > 0)
+        unopposed = speed + dt * driving_n / inertia_kg
+        slowed = slowed_by_friction(unopposed, dt * friction_n / inertia_kg)
+        self.speed_mps = 0.0 if self.is_blocked else slowed
+        self.position_m += dt * (speed + self.speed_mps) / 2
+
+    def _road_forces_n(self, grade: float) -> tuple[float, float]:
+        """Gravity and drag, positive forwards; and the friction of tyres and holding brake."""
+        physics, speed = self.physics, self.speed_mps
+        weight_n = physics.mass_kg * GRAVITY / math.hypot(1.0, grade)
+        drag_n = (physics.drag_kg_per_m * abs(speed) + physics.viscous_drag) * speed
         inertia_kg = physics.mass_kg + physics.rotating_mass_kg
         friction_n = weight_n * physics.rolling_resistance
         if physics.pedal_maps:  # with no pedal, it creeps or slows down
             idle = physics.pedal_gain * _look_up(physics.pedal_maps.throttle, 0.0, abs(speed))
             drag_n, friction_n = -self.gear * inertia_kg * max(idle, 0), inertia_kg * max(-idle, 0)
-        friction_n += brake_n
-        driving_n = acting_n - weight_n * self.grade - drag_n
-        if speed == 0 and driving_n > 0:
-            friction_n += self.kerb_n
         if self._hold.target and physics.has_brake:
             friction_n += inertia_kg * HOLD_DECELERATION
-        # Friction takes speed away but never reverses it, which makes the vehicle stick at rest.
-        unopposed = speed + dt * driving_n / inertia_kg
-        slowed = max(abs(unopposed) - dt * friction_n / inertia_kg, 0.0)
-        self.speed_mps = 0.0 if self.is_blocked else math.copysign(slowed, unopposed)
-        self.position_m += dt * (speed + self.speed_mps) / 2
+        return -weight_n * grade - drag_n, friction_n
+
+
+def slowed_by_friction(speed_mps: float, loss_mps: float) -> float:
+    """Friction takes speed away but never reverses it, which makes a vehicle stick at rest."""
+    return math.copysign(max(abs(speed_mps) - loss_mps, 0.0), speed_mps)
 
 
 def _look_up(table: PedalMap, pedal: float, speed_mps: float) -> float:

@@ -41,6 +41,8 @@ class Fleet(NamedTuple):
     where: list[str]
     worst: Job | None  # furthest beyond a limit, or else the nearest to one
     points: list[Point]  # in the order of the vehicles
+    failures_by_kind: dict[str, int]  # by what was measured, the most first
+    median_error_ratio: float | None  # of rough vehicles: the RMS error over the PI's
 
 
 def summarise(parameters: Parameters, seed: int, results: Sequence[tuple[Job, Outcome]]) -> Fleet:
@@ -62,6 +64,8 @@ def summarise(parameters: Parameters, seed: int, results: Sequence[tuple[Job, Ou
         where = _where("some drive", tried, chance)
     worst = max(counted, key=lambda each: _badness(each[1]), default=None)
     passed = len(counted) - len(failed)
+    kinds = (m.what.partition(" (")[0] for _, o in counted for m in o.measures if not m.passed)
+    ratios = [o.error_ratio for _, o in counted if o.error_ratio is not None]
     return Fleet(
         len(vehicles),
         len(counted),
@@ -71,6 +75,8 @@ def summarise(parameters: Parameters, seed: int, results: Sequence[tuple[Job, Ou
         where,
         worst[0] if worst else None,
         [Point(conditions[each], by_vehicle[each]) for each in vehicles],
+        dict(Counter(sorted(kinds)).most_common()),
+        float(np.median(ratios)) if ratios else None,
     )
 
 

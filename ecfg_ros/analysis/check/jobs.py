@@ -11,11 +11,13 @@ from ...files.errors import one_line
 from ...simulation.proving import (
     DRIVES,
     NOMINAL,
+    ROUGH,
     Conditions,
     Measure,
     Outcome,
     random_conditions,
     run_drive,
+    run_rough,
 )
 
 
@@ -31,6 +33,8 @@ def conditions_of(parameters: Parameters, seed: int, vehicle: int | None) -> Con
 def run_job(parameters: Parameters, job: Job, seed: int, keep_trace: bool) -> Outcome:
     """An exception fails this drive, and no other."""
     try:
+        if job.drive == ROUGH:
+            return run_rough(parameters, seed, job.vehicle or 0, keep_trace)
         conditions = conditions_of(parameters, seed, job.vehicle)
         return run_drive(job.drive, parameters, conditions, keep_trace)
     except Exception as error:

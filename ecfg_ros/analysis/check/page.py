@@ -8,7 +8,16 @@ from html import escape
 from ... import __version__
 from ...control import Parameters
 from ...simulation.proving import Outcome
-from .report import Check, describe_vehicle, failures, fleet_lines, rerun_command, status, verdict
+from .report import (
+    Check,
+    describe_vehicle,
+    failures,
+    fleet_lines,
+    rerun_command,
+    rough_failures,
+    status,
+    verdict,
+)
 from .svg import drive_plot, fleet_plot
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
@@ -30,6 +39,7 @@ text { font-size: 12px; fill: #444; dominant-baseline: central }
 .grid { stroke: #eee } .frame { stroke: #999 }
 path.signal { stroke: #1259a7; stroke-width: 1.6 } text.signal { fill: #1259a7 }
 path.reference { stroke: #999; stroke-width: 1.6 } text.reference { fill: #777 }
+path.baseline { stroke: #d9822b; stroke-width: 1.2 } text.baseline { fill: #b3661a }
 path.limit { stroke: #b3261e; stroke-dasharray: 5 4 } text.limit { fill: #b3261e }
 .good { fill: none; stroke: #1b6e3c } .bad { fill: #b3261e; fill-opacity: .7 }
 """
@@ -94,6 +104,9 @@ def _fleet(check: Check) -> str:
     text = "".join(f"<p>{escape(each)}</p>" for each in fleet_lines(check, check.fleet))
     if command := rerun_command(check):
         text += f"<p>To rerun it, with its plot:</p><pre>{escape(command)}</pre>"
+    for (title, *reasons), command in rough_failures(check):
+        items = "".join(f'<li class="FAIL">{escape(each)}</li>' for each in reasons)
+        text += f"<h3>{escape(title)}</h3><ul>{items}</ul><pre>{escape(command)}</pre>"
     return f'<h2 id="fleet">The fleet</h2>{text}{fleet_plot(check.fleet.points)}'
 
 

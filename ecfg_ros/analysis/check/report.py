@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Any
 
 from ...control import Parameters
-from ...simulation.proving import Conditions, Measure, Outcome, random_conditions
+from ...simulation.proving import ROUGH, Conditions, Measure, Outcome, random_conditions
 from .fleet import Fleet, summarise
 from .running import Job
 
@@ -86,15 +86,27 @@ def describe_vehicle(check: Check, vehicle: int) -> str:
     )
 
 
-def rerun_command(check: Check) -> str | None:
-    """For the fleet's worst case, with its plot."""
-    if not check.fleet or not (worst := check.fleet.worst):
+def rerun_command(check: Check, job: Job | None = None) -> str | None:
+    """The command that repeats one drive with its plot; by default the fleet's worst case."""
+    if not (job := job or (check.fleet.worst if check.fleet else None)):
         return None
+    drive = "--rough" if job.drive == ROUGH else f"--drive {job.drive}"
     return (
         f"ecfg check --config {_shell_word(check.config)} --seed {check.seed} "
-        f"--vehicle {worst.vehicle} --drive {worst.drive} "
-        f"--out {worst.drive}_{check.seed}_{worst.vehicle}"
+        f"--vehicle {job.vehicle} {drive} --out {job.drive}_{check.seed}_{job.vehicle}"
     )
+
+
+def rough_failures(check: Check) -> list[tuple[list[str], str]]:
+    """For each rough vehicle that fails: lines that say what it is and why, and its command."""
+    return [
+        (
+            [f"Vehicle {job.vehicle}: {outcome.description}", *failures(outcome)],
+            rerun_command(check, job) or "",
+        )
+        for job, outcome in check.fleet_results
+        if job.drive == ROUGH and not outcome.passed
+    ]
 
 
 def _shell_word(text: str) -> str:
@@ -111,8 +123,12 @@ def fleet_lines(check: Check, fleet: Fleet) -> list[str]:
         f"{fleet.passed} of {fleet.drives} drives pass ({percent:g} %), "
         f"on {fleet.vehicles} random vehicles of seed {check.seed}"
     ]
-    if counts := [f"{name} {count}" for name, count in fleet.failures_by_drive.items() if count]:
-        lines.append(f"Failures by drive: {', '.join(counts)}")
+    is_rough = fleet.median_error_ratio is not None
+    if is_rough:
+        lines.append(f"The median RMS error is {fleet.median_error_ratio:.2f} times the PI's")
+    failed = fleet.failures_by_kind if is_rough else fleet.failures_by_drive
+    if counts := [f"{name} {count}" for name, count in failed.items()]:
+        lines.append(f"Failures by {'kind' if is_rough else 'drive'}: {', '.join(counts)}")
     lines += fleet.where
     if (worst := fleet.worst) and worst.vehicle is not None:
         outcome = dict(check.fleet_results)[worst]
@@ -128,11 +144,14 @@ def as_lines(check: Check) -> list[str]:
     for each in check.outcomes:
         lines.append(f"{status(each):<4}  {each.name:<{width}}  {each.description}")
         notes = [f"does not apply: {each.not_applicable}"] if each.not_applicable else []
+        notes += [str(m) for m in each.measures if m.passed and each.name == ROUGH]
         lines += [f"        {note}" for note in notes + failures(each)]
     if check.fleet:
         lines += ["", "Fleet:", *(f"  {each}" for each in fleet_lines(check, check.fleet))]
     if command := rerun_command(check):
         lines += ["  To rerun it, with its plot:", f"    {command}"]
+    for (title, *reasons), command in rough_failures(check):
+        lines += ["", f"  {title}", *(f"    {each}" for each in (*reasons, command))]
     return [*lines, "", verdict(check)]
 
 
@@ -171,7 +190,11 @@ def _measure_values(measure: Measure) -> dict[str, Any]:
 
 def _fleet_values(check: Check, fleet: Fleet) -> dict[str, Any]:
     failed = {
-        job: {"vehicle": job.vehicle, **_outcome_values(outcome)}
+        job: {
+            "vehicle": job.vehicle,
+            **_outcome_values(outcome),
+            "rerun": rerun_command(check, job),
+        }
         for job, outcome in check.fleet_results
         if not outcome.passed
     }
@@ -181,6 +204,8 @@ def _fleet_values(check: Check, fleet: Fleet) -> dict[str, Any]:
         "passed": fleet.passed,
         "share": fleet.share,
         "failures_by_drive": fleet.failures_by_drive,
+        "failures_by_kind": fleet.failures_by_kind,
+        "median_error_ratio": fleet.median_error_ratio,
         "where": fleet.where,
         "failures": list(failed.values()),
         "worst": fleet.worst._asdict() if fleet.worst else None,

@@ -57,6 +57,8 @@ def drive_plot(trace: Trace, title: str) -> str:
         if signal not in trace.signals:
             continue
         curves = {"signal": trace.signals[signal]}
+        if f"baseline_{signal}" in trace.signals:
+            curves = {"baseline": trace.signals[f"baseline_{signal}"], **curves}
         if signal == "speed_mps":
             curves = {"reference": trace.signals["reference_mps"], **curves}
         own = [(each.value, each.label) for each in limits if each.signal == signal]
@@ -72,6 +74,8 @@ def drive_plot(trace: Trace, title: str) -> str:
         parts.append(_text(at_px, _TOP_PX - 12, each.label, "limit middle"))
     parts.append(_text(_LEFT_PX, _TOP_PX - 12, "— true speed", "signal"))
     parts.append(_text(_LEFT_PX + 95, _TOP_PX - 12, "— reference", "reference"))
+    if "baseline_speed_mps" in trace.signals:
+        parts.append(_text(_LEFT_PX + 185, _TOP_PX - 12, "— PI", "baseline"))
     return _figure(parts, x, bottom_px, "time [s]", title)
 
 

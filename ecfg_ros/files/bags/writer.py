@@ -13,6 +13,7 @@ import numpy as np
 from ... import __version__
 from ...control import Command, messages
 from ...simulation.closed_loop import Exchange
+from ...simulation.vehicle import Reading
 from ..errors import require
 from ..versions import VERSION_TOPIC
 from .reader import typestore
@@ -37,16 +38,23 @@ class BagWriter:
             self._write("/brake_command", time_ns, messages.FLOAT, command.brake)
 
     def write_exchange(self, exchange: Exchange) -> None:
-        make, time_ns = self._make, exchange.time_ns
+        time_ns = exchange.time_ns
+        for each in exchange.odometry:
+            self._write_odometry(each)
+        layout = self._make("std_msgs/msg/MultiArrayLayout", [], 0)
+        self._write("/velocity_profile", time_ns, messages.PROFILE, layout, exchange.profile_mps)
+        self._write_ahead(exchange)
+        self.write_command(time_ns, exchange.command)
+
+    def _write_odometry(self, reading: Reading) -> None:
+        make, time_ns = self._make, reading.arrival_ns
         # A stamp of zero would read as unset, and late odometry as on time.
-        stamp_ns = exchange.stamp_ns or min(time_ns, messages.TIME_ZERO_NS)
+        stamp_ns = reading.stamp_ns or min(time_ns, messages.TIME_ZERO_NS)
         stamp = make("builtin_interfaces/msg/Time", *divmod(stamp_ns, 10**9))
-        pitch = messages.quaternion_on_slope(exchange.slope_rad)
-        place = make("geometry_msgs/msg/Point", exchange.position_m, 0.0, 0.0)
+        pitch = messages.quaternion_on_slope(reading.slope_rad)
+        place = make("geometry_msgs/msg/Point", reading.position_m, 0.0, 0.0)
         pose = make("geometry_msgs/msg/Pose", place, make("geometry_msgs/msg/Quaternion", *pitch))
-        vectors = (
-            make("geometry_msgs/msg/Vector3", x, 0.0, 0.0) for x in (exchange.speed_mps, 0.0)
-        )
+        vectors = (make("geometry_msgs/msg/Vector3", x, 0.0, 0.0) for x in (reading.speed_mps, 0.0))
         odometry = (
             make("std_msgs/msg/Header", stamp, "odom"),
             "base_link",
@@ -58,10 +66,6 @@ class BagWriter:
             ),
         )
         self._write("/odom", time_ns, messages.ODOMETRY, *odometry)
-        layout = make("std_msgs/msg/MultiArrayLayout", [], 0)
-        self._write("/velocity_profile", time_ns, messages.PROFILE, layout, exchange.profile_mps)
-        self._write_ahead(exchange)
-        self.write_command(time_ns, exchange.command)
 
     def _write_ahead(self, exchange: Exchange) -> None:
         time_ns = exchange.time_ns

@@ -7,10 +7,12 @@ returns the stretch that it judged. The tests put their own vehicles through the
 from .conditions import NOMINAL, Conditions, random_conditions
 from .drives import DRIVES, run_drive
 from .outcome import Limit, Measure, Outcome, Trace
+from .rough import ROUGH, run_rough
 
 __all__ = [
     "DRIVES",
     "NOMINAL",
+    "ROUGH",
     "Conditions",
     "Limit",
     "Measure",
@@ -18,4 +20,5 @@ __all__ = [
     "Trace",
     "random_conditions",
     "run_drive",
+    "run_rough",
 ]

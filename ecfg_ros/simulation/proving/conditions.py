@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import dataclasses
 from typing import NamedTuple
 
 import numpy as np
 
 from ...control import Parameters
+from ..vehicle import Physics
 
 
 class Conditions(NamedTuple):
@@ -21,6 +23,19 @@ class Conditions(NamedTuple):
 
 
 NOMINAL = Conditions()
+
+
+def varied_physics(parameters: Parameters, conditions: Conditions) -> Physics:
+    declared = Physics.matching(parameters.vehicle, parameters.actuator)
+    return dataclasses.replace(
+        declared,
+        mass_kg=declared.mass_kg * conditions.mass,
+        pedal_gain=1 / conditions.mass,
+        drag_kg_per_m=declared.drag_kg_per_m * conditions.drag,
+        delay_s=declared.delay_s + conditions.delay_s,
+        lag_s=declared.lag_s + conditions.lag_s,
+        speed_noise_mps=parameters.estimator.speed_noise * conditions.noise,
+    )
 
 
 def random_conditions(parameters: Parameters, seed: int, vehicle: int) -> Conditions:

@@ -17,8 +17,8 @@ from ...control import Parameters
 from ...control.actuation.drivetrain import UNLIMITED, Drivetrain
 from ...control.model import VehicleModel
 from ...control.parameters import GRAVITY
-from ..vehicle import Physics, SimulatedVehicle
-from .conditions import Conditions
+from ..vehicle import SimulatedVehicle
+from .conditions import Conditions, varied_physics
 from .outcome import Limit, Measure, Trace
 from .rig import SETTLED_MPS, Rig, Stretch
 
@@ -115,20 +115,9 @@ class Ground:
         self, speed_mps: float, grade: float | None = None, mass: float = 1.0, **physics: Any
     ) -> Rig:
         """A mass or grade of the drive's own takes the place of the conditions'."""
-        declared = Physics.matching(self.parameters.vehicle, self.parameters.actuator)
-        conditions = self.conditions
-        mass = conditions.mass if mass == 1 else mass
-        changes: dict[str, Any] = {
-            "mass_kg": declared.mass_kg * mass,
-            "pedal_gain": 1 / mass,
-            "drag_kg_per_m": declared.drag_kg_per_m * conditions.drag,
-            "delay_s": declared.delay_s + conditions.delay_s,
-            "lag_s": declared.lag_s + conditions.lag_s,
-            "speed_noise_mps": self.parameters.estimator.speed_noise * conditions.noise,
-        }
-        vehicle = SimulatedVehicle(
-            dataclasses.replace(declared, **changes | physics), speed_mps, conditions.seed
-        )
+        conditions = self.conditions if mass == 1 else self.conditions._replace(mass=mass)
+        varied = dataclasses.replace(varied_physics(self.parameters, conditions), **physics)
+        vehicle = SimulatedVehicle(varied, speed_mps, conditions.seed)
         vehicle.grade = self.grade(conditions.grade, self.speed(20)) if grade is None else grade
         return self.use(Rig(self.parameters, vehicle))
 

@@ -42,6 +42,7 @@ class Limit(NamedTuple):
 class Trace(NamedTuple):
     time_s: Floats
     # Always speed_mps, reference_mps and force_n; and position_m or gap_m where they are judged.
+    # A name that begins with baseline_ is the PI's.
     signals: dict[str, Floats]
     limits: tuple[Limit, ...]
 
@@ -52,6 +53,7 @@ class Outcome(NamedTuple):
     measures: tuple[Measure, ...] = ()
     not_applicable: str = ""  # the reason
     trace: Trace | None = None
+    error_ratio: float | None = None  # of a rough vehicle: the RMS error over the PI's
 
     @property
     def passed(self) -> bool:

@@ -14,7 +14,7 @@ from ...control import Command, Controller, InputError, Parameters, Reference
 from ...solver.arrays import Floats, Mask
 from ..closed_loop import preview_offsets_s
 from ..cycles import Cycle
-from ..vehicle import Car
+from ..vehicle import Car, Reading
 
 Wish = float | Cycle | Callable[[float], float] | None
 Sensor = Callable[[float], float] | None
@@ -95,11 +95,9 @@ class Rig:
         controller, vehicle = self.controller, self.vehicle
         period_s = 1 / controller.parameters.control_rate
         for _ in range(max(round(seconds / period_s), 1)):
-            speed_mps, slope_rad = vehicle.measure()
-            if odometry is not None:
-                stamp_s = self.time_s - vehicle.physics.latency_s
-                with contextlib.suppress(InputError):
-                    controller.observe(self.time_s, odometry(speed_mps), slope_rad, stamp_s)
+            for each in vehicle.readings():
+                if odometry is not None:
+                    self._observe(each._replace(speed_mps=odometry(each.speed_mps)))
             if reference is not None:
                 controller.follow(self.time_s, self._reference(reference, len(rows) * period_s))
             self.tell()
@@ -117,6 +115,11 @@ class Rig:
             Stretch(time, reference, np.array(speed), np.array(position), force, hold, commands)
         )
         return self.stretches[-1]
+
+    def _observe(self, reading: Reading) -> None:
+        arrival_s, stamp_s = reading.arrival_ns / 1e9, reading.stamp_ns / 1e9
+        with contextlib.suppress(InputError):
+            self.controller.observe(arrival_s, reading.speed_mps, reading.slope_rad, stamp_s)
 
     def _reference(
         self, wish: float | Cycle | Callable[[float], float], elapsed_s: float

@@ -1,0 +1,180 @@
+"""One random vehicle with flaws, driven by the controller and by the baseline PI in turn."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...control import Controller, Parameters
+from ...solver.arrays import Floats
+from ..baseline import BaselinePI
+from ..closed_loop import Exchange, simulate
+from ..cycles import Cycle
+from ..drive import Drive
+from ..flaws import FLAWS, FlawSpec, RoughVehicle
+from ..flaws.flaw import is_car
+from ..vehicle import Physics
+from .conditions import random_conditions, varied_physics
+from .ground import Ground
+from .outcome import Measure, Outcome, Trace
+
+ROUGH = "rough"  # the scenario's name
+REFERENCES = ("with preview", "streamed", "as steps")
+_MOST_FLAWS = 3
+_ROBOTS_ONLY = ("lift",)
+_ERROR_RATIO, _SPARE_ERROR_MPS = 1.5, 0.01  # the RMS error allowed, from the PI's
+_AT_REST_S = 2.0  # the last stretch, over which the mean speed is taken
+
+
+class _Class(NamedTuple):
+    """What differs between a car and a robot."""
+
+    delay_s: float  # the least that is undeclared
+    lag_s: float
+    has_brake: bool
+    segment_s: float  # how long a speed is kept, at least
+    accelerations: tuple[float, float]
+    obstacle_mps: float  # the top speed of a drive that ends at an obstacle
+    spare_backwards_m: float  # allowed beyond the PI's
+    at_rest_mps: float
+
+
+_CAR = _Class(0.05, 0.1, True, 3.0, (0.6, 1.75), 1.5, 0.5, 0.05)
+_ROBOT = _Class(0.0, 0.01, False, 1.2, (0.3, 1.0), 0.4, 0.1, 0.02)
+
+
+class RoughCase(NamedTuple):
+    physics: Physics
+    flaws: tuple[FlawSpec, ...]
+    event_s: float
+    cycle: Cycle
+    reference: str  # one of `REFERENCES`
+    seed: int
+
+    def __str__(self) -> str:
+        return f"{', '.join(map(str, self.flaws))}; the reference {self.reference}"
+
+    def vehicle(self, parameters: Parameters) -> RoughVehicle:
+        return RoughVehicle(self.physics, parameters.limits, self.flaws, 0, self.seed, self.event_s)
+
+
+class Run(NamedTuple):
+    drive: Drive
+    position_m: Floats
+    faults: list[str]  # of each control step that had one
+
+    @property
+    def backwards_m(self) -> float:
+        return float((np.maximum.accumulate(self.position_m) - self.position_m).max())
+
+    @property
+    def last_speed_mps(self) -> float:
+        is_last = self.drive.time_s >= self.drive.time_s[-1] - _AT_REST_S
+        return float(np.abs(self.drive.speed_mps[is_last]).mean())
+
+
+def _class_of(parameters: Parameters) -> _Class:
+    return _CAR if is_car(parameters.vehicle.mass) else _ROBOT
+
+
+def random_case(parameters: Parameters, seed: int, vehicle: int) -> RoughCase:
+    """The ordinary fleet's vehicle, with one to three flaws and a drive that ends at rest."""
+    conditions, kind = random_conditions(parameters, seed, vehicle), _class_of(parameters)
+    random = np.random.default_rng([seed, vehicle, 1])
+    names = [name for name in FLAWS if kind is _ROBOT or name not in _ROBOTS_ONLY]
+    chosen = random.choice(names, random.integers(1, _MOST_FLAWS + 1), replace=False).tolist()
+    flaws = tuple(
+        FlawSpec(name, float(f"{random.uniform(*FLAWS[name].ordinary(kind is _CAR)):.3g}"))
+        for name in names
+        if name in chosen
+    )
+    ground, reference = Ground(parameters, conditions), REFERENCES[random.integers(3)]
+    top_mps = min(ground.speed(20), kind.obstacle_mps if "obstacle" in chosen else math.inf)
+    times_s, speeds_mps = [0.0, kind.segment_s / 2], [0.0, 0.0]
+    stop_on_the_way = random.integers(1, 6)  # in two drives of five
+    for index in range(5):
+        is_stop = index == 4 or (index == stop_on_the_way and index < 3)
+        speed_mps = 0.0 if is_stop else top_mps * random.uniform(0.2, 1.0)
+        ramp_s = abs(speed_mps - speeds_mps[-1]) / random.uniform(*kind.accelerations)
+        ramp_s, kept_s = min(ramp_s, 4 * kind.segment_s), kind.segment_s * random.uniform(1, 2)
+        change_s = 1e-3 if reference == "as steps" else ramp_s
+        times_s += [times_s[-1] + change_s, times_s[-1] + ramp_s + kept_s]
+        speeds_mps += [speed_mps, speed_mps]
+    event_s = random.uniform(0.15, 0.7) * times_s[-1]
+    times_s[-1] += 2 * kind.segment_s + _AT_REST_S
+    grades = np.full(len(times_s), ground.grade(conditions.grade, top_mps))
+    physics = varied_physics(parameters, conditions)
+    physics = dataclasses.replace(
+        physics,
+        delay_s=physics.delay_s + kind.delay_s,
+        lag_s=physics.lag_s + kind.lag_s,
+        has_brake=kind.has_brake,
+    )
+    cycle = Cycle(ROUGH, np.array(times_s), np.array(speeds_mps), grades)
+    return RoughCase(physics, flaws, event_s, cycle, reference, conditions.seed)
+
+
+def run_case(case: RoughCase, parameters: Parameters, controller: Controller | BaselinePI) -> Run:
+    places_m, faults = [], []
+
+    def listen(exchange: Exchange) -> None:
+        places_m.append(exchange.position_m)
+        if exchange.command.fault:
+            faults.append(exchange.command.fault)
+
+    vehicle, has_preview = case.vehicle(parameters), case.reference == REFERENCES[0]
+    drive = simulate(case.cycle, parameters, vehicle, listen, has_preview, controller=controller)
+    return Run(drive, np.array(places_m), faults)
+
+
+def judge(case: RoughCase, parameters: Parameters, ours: Run, pi: Run) -> Outcome:
+    kind, tuning = _class_of(parameters), "estimator.disturbance_drift, learning.enabled"
+    is_free = all(each.name != "obstacle" for each in case.flaws)
+    cause = f" ({ours.faults[0]})" if ours.faults and is_free else ""
+    pi_mps = pi.drive.rms_error_mps
+    measures = [
+        Measure(f"cycles with a false fault{cause}", len(ours.faults), "", 0, "monitor.*"),
+        Measure(
+            "travel backwards",
+            ours.backwards_m,
+            "m",
+            pi.backwards_m + kind.spare_backwards_m,
+            f"monitor.*, {tuning}",
+        ),
+        Measure("speed at the end", ours.last_speed_mps, "m/s", kind.at_rest_mps, "hold.speed"),
+        Measure(
+            "RMS error",
+            ours.drive.rms_error_mps,
+            "m/s",
+            _ERROR_RATIO * pi_mps + _SPARE_ERROR_MPS,
+            tuning,
+        ),
+    ]
+    if pi.last_speed_mps > kind.at_rest_mps:
+        del measures[2]
+    signals = {
+        "speed_mps": ours.drive.speed_mps,
+        "reference_mps": ours.drive.reference_mps,
+        "force_n": ours.drive.force_n,
+        "baseline_speed_mps": pi.drive.speed_mps,
+        "baseline_force_n": pi.drive.force_n,
+    }
+    return Outcome(
+        name=ROUGH,
+        description=f"Beside a PI controller, with {case}",
+        measures=tuple(measures[not is_free :]),
+        trace=Trace(ours.drive.time_s, signals, ()),
+        error_ratio=ours.drive.rms_error_mps / pi_mps,
+    )
+
+
+def run_rough(parameters: Parameters, seed: int, vehicle: int, keep_trace: bool = True) -> Outcome:
+    # Nobody is there to engage the controller.
+    parameters = parameters.updated({"start_engaged": True, "timeouts.engaged": 0.0})
+    case = random_case(parameters, seed, vehicle)
+    runs = (run_case(case, parameters, each(parameters)) for each in (Controller, BaselinePI))
+    outcome = judge(case, parameters, *runs)
+    return outcome if keep_trace else outcome._replace(trace=None)
