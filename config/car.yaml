@@ -57,13 +57,13 @@
       source: odometry  # The message that gives the speed
       joints: ''  # Names of the wheels' joints; if empty, those named as wheels
     traction:
-      enabled: true  # Back off while the driven wheels spin
+      enabled: true  # Back off while the driven wheels spin or lock
     estimator:
       enabled: true  # If false, use the measured speed and no disturbance
       window: 10  # Past measurements in each estimate [samples]
       speed_noise: 0.05  # Standard deviation of the odometry [m/s]
       disturbance_drift: 0.4  # How fast the unexplained acceleration may wander [m/s²/√s]
-      disturbance_max: 3.0  # Largest unexplained acceleration [m/s²]
+      disturbance_max: 10.0  # Largest unexplained acceleration [m/s²]
       steady: true  # Smooth the odometry more while the disturbance stays as it is
     learning:
       enabled: true  # Learn mass, delay and lag while driving; it needs the estimator

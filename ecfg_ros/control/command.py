@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+from .adaptation.schedule import Learnt
+from .faults.codes import Fault
 from .planning.planner import Plan
 from .safety.modes import State
-from .sensing.learning.adaptation import Learnt
 
 _NOTHING_LEARNT = Learnt(math.nan, math.nan, math.nan)
 
@@ -38,6 +39,9 @@ class Command:
     stop_distance_m: float = math.inf
     gap_m: float = math.inf
     lead_speed_mps: float = math.nan
+    fault_code: Fault = Fault.NONE  # `fault`, for programs
+    innovation_mps: float = math.nan  # the latest reading, less the estimator's prediction of it
+    test_ratio: float = 0.0  # of the fault detector that is nearest to its limit, which is 1
 
     @property
     def mass_kg(self) -> float:

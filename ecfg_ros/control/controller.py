@@ -6,14 +6,14 @@ import math
 
 from .actuation.drivetrain import Drivetrain
 from .actuation.pedals import Pedals
+from .adaptation.schedule import Adaptation, Learnt
 from .command import Command
 from .cycle import Cycle
+from .estimation.odometry import Validator
 from .inputs import Mailbox
 from .parameters import Parameters
 from .planning.ahead.road import Road
 from .planning.reference import Reference
-from .sensing.learning.adaptation import Adaptation, Learnt
-from .sensing.odometry import sift
 from .surroundings import Surroundings
 
 _CLOCK_HICCUP_S = 0.25  # clocks out of order or being slewed step back by less
@@ -54,6 +54,7 @@ class Controller:
     def restart_output(self) -> None:
         """Start afresh after a pause in the commands, but keep the reference and what is learnt."""
         self._mailbox.forget_odometry()
+        self._validator = Validator()
         self._cycle = Cycle(self._adaptation, self._drivetrain, self._surroundings, self._open_loop)
 
     def configure(self, parameters: Parameters) -> None:
@@ -84,8 +85,8 @@ class Controller:
         """Odometry that arrived at `time_s`. Uphill is positive. May raise `InputError`."""
         time_s = self._monotonic(time_s)
         slope_rad = slope_rad if self._declared.model.slope_from_pitch else 0.0
-        oldest_s = self._declared.timeouts.odometry
-        self._mailbox.put_odometry(sift(time_s, speed_mps, slope_rad, stamp_s, oldest_s))
+        if sample := self._validator.validate(time_s, speed_mps, slope_rad, stamp_s):
+            self._mailbox.put_odometry(sample)
 
     def observe_force(self, time_s: float, force_n: float) -> None:
         """In open loop, the command that the vehicle was really given."""
@@ -119,12 +120,14 @@ class Controller:
         return self._cycle.parting_pedals()
 
     def _monotonic(self, time_s: float) -> float:
-        """Time stands still through a small step back. A large one is a new run."""
+        """Time stands still through a small step back. A large one is a new run, but for faults."""
         if not math.isfinite(time_s):
             raise ValueError(f"the time must be finite, not {time_s}")
         back_s = self._latest_time_s - time_s
         if back_s > _CLOCK_HICCUP_S:
+            before = self._cycle
             self.reset()
+            self._cycle.inherit(before, time_s)
             self._notice = f"time jumped back by {back_s:.3g} s, so the controller started afresh"
         self._latest_time_s = max(time_s, self._latest_time_s)
         return self._latest_time_s

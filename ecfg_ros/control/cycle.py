@@ -8,7 +8,11 @@ from .actuation.drivetrain import UNLIMITED, Drivetrain
 from .actuation.history import CommandHistory, Effort
 from .actuation.pedals import Pedals
 from .actuation.reach import Reach
+from .adaptation.schedule import Adaptation
 from .command import Command
+from .estimation.estimate import Demand, Estimate
+from .faults.codes import NO_FAULT, Fault, FaultReport
+from .faults.monitor import Diagnosis
 from .inputs import Inputs
 from .model import VehicleModel
 from .parameters import Parameters
@@ -16,15 +20,13 @@ from .planning.ahead.lookout import Lookout, comfort_within
 from .planning.ahead.outlook import RESERVE
 from .planning.reference import within
 from .planning.tracker import Goal, Tracked, Tracker
-from .safety.faults import find_fault, find_warning
+from .safety.faults import find_time_out, find_warning
 from .safety.hold import Hold
 from .safety.limits import MAX_PUSH, limited_n
 from .safety.modes import PASSIVE, Facts, State, intent_of, next_mode
 from .safety.rollbacks import Rollbacks
 from .safety.stopping import brake_blindly, ramp_down
-from .sensing.estimate import Demand, Estimate
-from .sensing.learning.adaptation import Adaptation
-from .sensing.sensing import Sensing
+from .sensing import Sensing
 from .surroundings import Surroundings
 
 
@@ -47,39 +49,47 @@ class Cycle:
         self._commands = CommandHistory(parameters)
         self._applied = CommandHistory(parameters) if open_loop else self._commands
         self._sensing = Sensing(parameters, self._commands, self._applied)
-        self._lookout, self._tracker, self._hold = Lookout(), Tracker(parameters), Hold()
-        self._rollbacks = Rollbacks()
+        self._lookout, self._tracker = Lookout(), Tracker(parameters)
+        self._hold, self._rollbacks = Hold(self._sensing.sensor), Rollbacks()
         self._mode, self._demand, self._force_n = State.WAITING, Demand(), 0.0
         self._speed_mps, self._reach = 0.0, drivetrain.reach(0.0, 1.0, UNLIMITED)
 
     def run(self, inputs: Inputs, notice: str, time_limit_s: float | None) -> Command:
         time_s = inputs.time_s
-        estimate = self._estimate(inputs)
-        reach = self._reach_of(estimate)
+        estimate, diagnosis = self._estimate(inputs)
+        reach = self._reach_of(estimate, diagnosis)
         goal = self._goal(inputs, estimate, reach)
-        fault = self._fault(inputs, estimate, reach)
-        facts = self._facts(inputs, goal, estimate, fault)
+        fault = self._fault(inputs, estimate, diagnosis, reach)
+        facts = self._facts(inputs, goal, estimate, diagnosis, fault)
         mode = next_mode(self._mode, facts)
+        # A motor's braking keeps within the grip, unless a fault or what lies ahead needs more.
+        if mode is State.TRACKING and goal.outlook.needed <= -diagnosis.grip[0] < math.inf:
+            reach = self._reach_of(estimate, diagnosis, limits_braking=True)
         tracked = self._track(mode, time_s, goal, estimate, reach, time_limit_s)
         if mode is State.TRACKING and not tracked.has_plan:  # the one fault that shows this late
-            fault = f"the solver failed: {tracked.failure}"
+            fault = FaultReport(Fault.SOLVER, f"the solver failed: {tracked.failure}")
             mode = next_mode(self._mode, facts._replace(has_fault=True))
-        demand = self._demand_of(mode, goal, estimate, reach, tracked)
+        demand = self._demand_of(mode, goal, estimate, diagnosis, reach, tracked)
         force_n = self._limited_n(mode, demand, estimate, reach, time_s)
-        self._learn(estimate)
+        self._learn(estimate, diagnosis)
         self._mode, self._demand, self._force_n = mode, demand, force_n
         self._speed_mps, self._reach = estimate.speed_mps, reach
         self._actuate(inputs, facts, estimate)
-        return self._command(inputs, estimate, goal, tracked, fault, notice)
+        return self._command(inputs, estimate, diagnosis, goal, tracked, fault, notice)
 
     def reconfigure(self) -> None:
         self._use(self._adaptation.parameters)
         self._tracker.configure(self._parameters)
-        self._sensing.configure(self._parameters)
+        self._sensing.configure(self._parameters, is_learnt=False)
 
     def trust_odometry_again(self) -> None:
-        self._sensing.trust_again()
+        self._sensing.monitor.clear()
         self._rollbacks = Rollbacks()
+
+    def inherit(self, before: Cycle, time_s: float) -> None:
+        """Takes over the latched faults, after the clock has jumped back to this time."""
+        self._sensing.inherit(before._sensing, time_s)
+        self._rollbacks = before._rollbacks
 
     def observe_force(self, time_s: float, force_n: float) -> None:
         if (
@@ -96,24 +106,26 @@ class Cycle:
     def _use(self, parameters: Parameters) -> None:
         self._parameters, self._model = parameters, VehicleModel(parameters)
 
-    def _estimate(self, inputs: Inputs) -> Estimate:
-        estimate = self._sensing.estimate(
-            inputs.time_s,
-            self._surroundings.on_the_road(inputs.odometry),
-            inputs.is_engaged,
-            inputs.reference_mps,
+    def _estimate(self, inputs: Inputs) -> tuple[Estimate, Diagnosis]:
+        odometry = self._surroundings.on_the_road(inputs.odometry)
+        estimate, diagnosis = self._sensing.estimate(
+            inputs if odometry is inputs.odometry else inputs._replace(odometry=odometry),
             self._demand,
             self._reach.heading,
+            self._adaptation.bandwidth,
         )
         is_held = self._mode is State.HOLDING and not self._demand.is_feedback
         self._surroundings.update(self._parameters, inputs, estimate, is_held)
-        return estimate
+        return estimate, diagnosis
 
-    def _reach_of(self, estimate: Estimate) -> Reach:
+    def _reach_of(
+        self, estimate: Estimate, diagnosis: Diagnosis, limits_braking: bool = False
+    ) -> Reach:
         speed_mps, brake_gain = estimate.speed_ahead_mps, self._parameters.actuator.brake_gain
         if not estimate.is_blind:  # or else the brake goes on opposing the same motion
             self._drivetrain.watch(speed_mps)
-        return self._drivetrain.reach(speed_mps, brake_gain, estimate.grip_n)
+        low_n, high_n = (self._model.inertia_kg * each for each in diagnosis.grip)
+        return self._drivetrain.reach(speed_mps, brake_gain, (low_n, high_n), limits_braking)
 
     def _goal(self, inputs: Inputs, estimate: Estimate, reach: Reach) -> Goal:
         parameters, reference, now_mps = self._parameters, inputs.reference, inputs.reference_mps
@@ -130,26 +142,36 @@ class Cycle:
         comfort = comfort_within(inputs.comfort, outlook, parameters.stop.deceleration)
         return Goal(reference, now_mps, comfort, outlook)
 
-    def _fault(self, inputs: Inputs, estimate: Estimate, reach: Reach) -> str:
+    def _fault(
+        self, inputs: Inputs, estimate: Estimate, diagnosis: Diagnosis, reach: Reach
+    ) -> FaultReport:
         parameters, lead_age_s = self._parameters, self._surroundings.lead_age_s(inputs.time_s)
         is_closed_loop = self._applied is self._commands
         if parameters.actuator.has_pedals and parameters.monitor.enabled and is_closed_loop:
             gear, is_tracking = self._drivetrain.pedals.gear, self._mode is State.TRACKING
-            self._rollbacks.watch(reach, gear, estimate.speed_mps, is_tracking, parameters.size)
-        return (
-            find_fault(inputs, estimate, lead_age_s, parameters.timeouts) or self._rollbacks.fault
-        )
+            scale = parameters.vehicle.speed_scale
+            self._rollbacks.watch(reach, gear, estimate.speed_mps, is_tracking, scale)
+        time_out = find_time_out(inputs, estimate, lead_age_s, parameters.timeouts)
+        faults = diagnosis.fault, time_out, self._rollbacks.fault
+        return next((each for each in faults if each.code), NO_FAULT)
 
-    def _facts(self, inputs: Inputs, goal: Goal, estimate: Estimate, fault: str) -> Facts:
+    def _facts(
+        self,
+        inputs: Inputs,
+        goal: Goal,
+        estimate: Estimate,
+        diagnosis: Diagnosis,
+        fault: FaultReport,
+    ) -> Facts:
         may_hold = self._parameters.hold.enabled or self._parameters.actuator.has_pedals
         is_idle = may_hold and not self._tracker.imminent_mps(inputs.time_s, goal.reference)
         return Facts(
-            inputs.is_engaged,
-            estimate.has_odometry,
-            inputs.has_reference,
-            bool(fault),
-            is_idle or bool(goal.outlook.standing_for),
-            self._hold.watch(self._parameters, estimate),
+            is_engaged=inputs.is_engaged,
+            has_odometry=estimate.has_odometry,
+            has_reference=inputs.has_reference or bool(diagnosis.fault.code),
+            has_fault=bool(fault.code) or diagnosis.is_suspect,
+            is_asked_to_stand=is_idle or bool(goal.outlook.standing_for),
+            rest=self._hold.watch(self._parameters, estimate, diagnosis.is_suspect),
         )
 
     def _track(
@@ -167,7 +189,13 @@ class Cycle:
         return self._tracker.track(time_s, goal, estimate, reach, self._force_n, time_limit_s)
 
     def _demand_of(
-        self, mode: State, goal: Goal, estimate: Estimate, reach: Reach, tracked: Tracked
+        self,
+        mode: State,
+        goal: Goal,
+        estimate: Estimate,
+        diagnosis: Diagnosis,
+        reach: Reach,
+        tracked: Tracked,
     ) -> Demand:
         parameters, model = self._parameters, self._model
         if mode in PASSIVE:
@@ -181,7 +209,9 @@ class Cycle:
         if estimate.is_blind and reach.heading:
             return brake_blindly(parameters, model, estimate, reach.heading, is_held, needed)
         if mode is State.STOPPING:
-            return ramp_down(parameters, model, estimate, needed)
+            lasting = estimate.lasting_disturbance(0.0, parameters.vehicle.speed_scale)
+            estimate = estimate if needed else estimate._replace(disturbance=lasting)
+            return ramp_down(parameters, model, estimate, needed, diagnosis.probe_deceleration)
         if self._mode is State.HOLDING:
             return self._hold.keep(parameters, model, estimate)
         has_crawled = self._mode is State.TRACKING and goal.outlook.standing_for
@@ -196,12 +226,12 @@ class Cycle:
         elapsed_s = time_s - self._commands.latest_time_s
         return limited_n(self._parameters, force_n, estimate, reach, self._force_n, elapsed_s)
 
-    def _learn(self, estimate: Estimate) -> None:
-        self._adaptation.update(estimate, self._demand, self._applied)
+    def _learn(self, estimate: Estimate, diagnosis: Diagnosis) -> None:
+        self._adaptation.update(estimate, diagnosis, self._demand, self._applied)
         if self._adaptation.parameters is not self._parameters:
             self._use(self._adaptation.parameters)
             self._tracker.adapt(self._parameters)
-            self._sensing.adapt(self._parameters)
+            self._sensing.configure(self._parameters, is_learnt=True)
 
     def _actuate(self, inputs: Inputs, facts: Facts, estimate: Estimate) -> None:
         time_s, drivetrain, is_held = inputs.time_s, self._drivetrain, self._mode is State.HOLDING
@@ -221,33 +251,40 @@ class Cycle:
         self,
         inputs: Inputs,
         estimate: Estimate,
+        diagnosis: Diagnosis,
         goal: Goal,
         tracked: Tracked,
-        fault: str,
+        fault: FaultReport,
         notice: str,
     ) -> Command:
         has_odometry, has_reference = estimate.has_odometry, inputs.has_reference
         outlook, is_passive = goal.outlook, self._mode in PASSIVE
         warning = "" if is_passive else find_warning(inputs, outlook, self._parameters.actuator)
+        fault = NO_FAULT if is_passive else fault
         return Command(
-            self._force_n,
-            self._mode is State.HOLDING,
-            self._mode,
-            "" if is_passive else fault,
-            notice or tracked.failure or warning or estimate.warning,
-            estimate.speed_mps if has_odometry else math.nan,
-            inputs.reference_mps if has_reference else math.nan,
-            self._demand.disturbance * self._model.inertia_kg,
-            estimate.odometry_age_s if has_odometry else math.nan,
-            inputs.reference_age_s if has_reference else math.nan,
-            tracked.iterations,
-            tracked.violation,
-            self._tracker.plan,
-            self._adaptation.learnt,
-            *self._drivetrain.pedals,
-            "" if is_passive else outlook.standing_for or tracked.governing,
-            outlook.miss_m,
-            outlook.stop_distance_m,
-            outlook.gap_m,
-            outlook.lead_speed_mps,
+            force_n=self._force_n,
+            brake_hold=self._mode is State.HOLDING,
+            state=self._mode,
+            fault=fault.text,
+            warning=notice or tracked.failure or warning or diagnosis.warning,
+            speed_mps=estimate.speed_mps if has_odometry else math.nan,
+            reference_mps=inputs.reference_mps if has_reference else math.nan,
+            disturbance_n=self._demand.disturbance * self._model.inertia_kg,
+            odometry_age_s=estimate.odometry_age_s if has_odometry else math.nan,
+            reference_age_s=inputs.reference_age_s if has_reference else math.nan,
+            iterations=tracked.iterations,
+            violation=tracked.violation,
+            plan=self._tracker.plan,
+            learnt=self._adaptation.learnt,
+            throttle=self._drivetrain.pedals.throttle,
+            brake=self._drivetrain.pedals.brake,
+            gear=self._drivetrain.pedals.gear,
+            governing="" if is_passive else outlook.standing_for or tracked.governing,
+            miss_m=outlook.miss_m,
+            stop_distance_m=outlook.stop_distance_m,
+            gap_m=outlook.gap_m,
+            lead_speed_mps=outlook.lead_speed_mps,
+            fault_code=fault.code,
+            innovation_mps=estimate.innovation_mps if has_odometry else math.nan,
+            test_ratio=diagnosis.test_ratio,
         )

@@ -7,13 +7,14 @@ from collections import deque
 from typing import NamedTuple
 
 from .errors import InputError
+from .estimation.lead import Sighting
+from .estimation.odometry import MAX_SPEED_MPS, Measurement
 from .parameters import LEAST_COMFORT, Comfort, Parameters
 from .planning.ahead.road import FARTHEST_M, Road
 from .planning.reference import Reference
 from .planning.trend import Trend
-from .sensing.lead import Sighting
-from .sensing.odometry import MAX_SPEED_MPS, Measurement
 
+_MOST_SAMPLES = 256  # of odometry between two cycles; it only bounds the memory
 _STAND_STILL = Reference.constant(0.0)
 _MOST_MESSAGES = 8  # of a kind between two cycles; older ones add nothing
 
@@ -21,7 +22,7 @@ _MOST_MESSAGES = 8  # of a kind between two cycles; older ones add nothing
 class Inputs(NamedTuple):
     time_s: float
     is_engaged: bool
-    odometry: tuple[Measurement, ...]  # the newest sample since the last cycle, if one came
+    odometry: tuple[Measurement, ...]  # the samples since the last cycle
     has_reference: bool
     reference: Reference  # to stand still, until one comes
     reference_mps: float  # now
@@ -44,7 +45,7 @@ class Mailbox:
         self._sightings: deque[Sighting] = deque(maxlen=_MOST_MESSAGES)
 
     def forget_odometry(self) -> None:
-        self._odometry: tuple[Measurement, ...] = ()
+        self._odometry: deque[Measurement] = deque(maxlen=_MOST_SAMPLES)
 
     def forget_reference(self) -> None:
         self._has_reference, self._reference, self._reference_arrival_s = False, _STAND_STILL, 0.0
@@ -55,7 +56,7 @@ class Mailbox:
         self._is_engaged, self._has_fresh_engaged = is_engaged, True
 
     def put_odometry(self, measurement: Measurement) -> None:
-        self._odometry = (measurement,)
+        self._odometry.append(measurement)
 
     def put_reference(self, time_s: float, reference: Reference) -> None:
         self._has_reference, self._reference, self._reference_arrival_s = True, reference, time_s
@@ -86,7 +87,7 @@ class Mailbox:
             each._replace(time_s=time_s) if each.time_s > time_s else each
             for each in self._odometry
         )
-        self.forget_odometry()
+        self._odometry.clear()
         age_s = time_s - self._reference_arrival_s if self._has_reference else 0.0
         if self._has_fresh_engaged:
             self._has_fresh_engaged, self._engaged_arrival_s = False, time_s

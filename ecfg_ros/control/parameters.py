@@ -12,6 +12,7 @@ GRAVITY = 9.81
 MAX_DELAY_S, MAX_LAG_S = 2.0, 5.0
 LEAST_COMFORT = 0.01  # m/s² and m/s³
 _FULL_SIZE_MPS = 4.5  # a slower vehicle is a small robot
+_LIGHT_CAR_KG = 900.0
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,11 @@ class Vehicle:
     @property
     def inertia_kg(self) -> float:
         return self.mass + self.rotating_mass
+
+    @property
+    def speed_scale(self) -> float:
+        """The factor on thresholds in m/s: 1 for a car, and a third for a robot of 3.6 kg."""
+        return float(min(self.inertia_kg / _LIGHT_CAR_KG, 1.0) ** 0.2)
 
     @property
     def drag_kg_per_m(self) -> float:
@@ -110,7 +116,7 @@ class OdometryInput:
 
 @dataclass(frozen=True)
 class Traction:
-    enabled: bool = setting(True, "Back off while the driven wheels spin")
+    enabled: bool = setting(True, "Back off while the driven wheels spin or lock")
 
 
 @dataclass(frozen=True)
@@ -121,7 +127,7 @@ class Estimation:
     disturbance_drift: float = setting(
         0.4, "How fast the unexplained acceleration may wander", "m/s²/√s", 1e-4, 100.0
     )
-    disturbance_max: float = setting(3.0, "Largest unexplained acceleration", "m/s²", 0.01, 50.0)
+    disturbance_max: float = setting(10.0, "Largest unexplained acceleration", "m/s²", 0.01, 50.0)
     steady: bool = setting(True, "Smooth the odometry more while the disturbance stays as it is")
 
 
@@ -237,7 +243,7 @@ class Parameters(Settings):
 
     @property
     def size(self) -> float:
-        """1 for a car. Speeds that count as small shrink by this for a slow vehicle."""
+        """1 for a car, and less for a slow vehicle, which is held to tighter margins."""
         return min(self.limits.speed_max / _FULL_SIZE_MPS, 1.0)
 
     def _check_combination(self) -> None:

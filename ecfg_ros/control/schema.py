@@ -5,6 +5,7 @@ Declaring ROS parameters, validating, loading files and the docs' table all read
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 import difflib
 import functools
@@ -107,12 +108,25 @@ class Settings:
         for name in changes.keys() - specs.keys():
             raise ParameterError(unknown_name_message(name, specs))
         values = {name: specs[name].convert(name, value) for name, value in changes.items()}
+        changed = self._unchecked(values)
+        changed.__post_init__()
+        return changed
+
+    def __post_init__(self) -> None:
+        """Raises `ParameterError` for a value of the wrong type or out of range."""
+        specs = self.specs()
+        values = {k: specs[k].convert(k, value) for k, value in self.as_dict().items()}
+        for name, value in values.items():  # in its own type, so that "20" works as 20 does
+            *groups, last = name.split(".")
+            object.__setattr__(functools.reduce(getattr, groups, self), last, value)
+        self._check_combination()
+        for name, value in values.items():
+            specs[name].check(name, value)
+
+    def _unchecked(self: S, values: Mapping[str, Any]) -> S:
         changed = self
         for name, value in values.items():
             changed = _replace(changed, name.split("."), value)
-        changed._check_combination()
-        for name, value in values.items():
-            specs[name].check(name, value)
         return changed
 
     def _check_combination(self) -> None:
@@ -131,7 +145,9 @@ def _specs(group: Any) -> dict[str, Spec]:
 
 def _replace(group: Any, path: list[str], value: Any) -> Any:
     inner = value if len(path) == 1 else _replace(getattr(group, path[0]), path[1:], value)
-    return dataclasses.replace(group, **{path[0]: inner})
+    changed = copy.copy(group)
+    object.__setattr__(changed, path[0], inner)
+    return changed
 
 
 def is_set_by_ros(name: str) -> bool:

@@ -5,16 +5,16 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+from .estimation.estimate import Estimate
+from .estimation.lead import LeadTracker
+from .estimation.odometer import Odometer
+from .estimation.odometry import Measurement
 from .inputs import Inputs
 from .parameters import Parameters
 from .planning.ahead.lookout import EMPTY, Scene
 from .planning.ahead.road import PlacedRoad, Road
-from .sensing.estimate import Estimate
-from .sensing.lead import LeadTracker
-from .sensing.odometer import Odometer
-from .sensing.odometry import Measurement
 
-_UNDER_WAY_MPS = 0.5  # times `Parameters.size`; below it, the reference gives the way of travel
+_UNDER_WAY_MPS = 0.5  # times `Vehicle.speed_scale`; below it, the reference gives the direction
 
 
 class Anchor(NamedTuple):
@@ -65,7 +65,7 @@ class Surroundings:
         odometer.update(inputs.time_s, estimate, is_held and abs(speed_mps) < parameters.hold.speed)
         if not self._is_in_use:
             return
-        is_under_way = abs(speed_mps) > _UNDER_WAY_MPS * parameters.size
+        is_under_way = abs(speed_mps) > _UNDER_WAY_MPS * parameters.vehicle.speed_scale
         end_s = inputs.time_s + parameters.horizon.steps * parameters.horizon.dt
         wish_mps = speed_mps if is_under_way else inputs.reference_mps or inputs.reference.at(end_s)
         self._way = way = math.copysign(1.0, wish_mps) if wish_mps else self._way

@@ -8,8 +8,8 @@ from typing import Any
 from nav_msgs.msg import Odometry
 from std_msgs.msg import Float64, Float64MultiArray
 
+from ..control.estimation.odometry import MAX_SPEED_MPS
 from ..control.messages import seconds
-from ..control.sensing.odometry import MAX_SPEED_MPS
 from ..files.errors import UserError
 from ..simulation.routes import Guide, Route
 from ..solver.arrays import Floats

@@ -7,6 +7,7 @@ import numpy as np
 from ecfg_ros.control import Parameters
 from ecfg_ros.files.parameter_files import load_parameters
 from ecfg_ros.simulation.cycles import Cycle
+from ecfg_ros.simulation.flaws import RoughVehicle, parse_flaw
 from ecfg_ros.simulation.proving import NOMINAL
 from ecfg_ros.simulation.proving import rig as proving
 from ecfg_ros.simulation.proving.ground import Ground
@@ -95,3 +96,15 @@ class Rig(proving.Rig):
             force_n = command.force_n
         self._force_n = force_n
         return stretch
+
+
+def rough(preset, *flaws, speed=0.0, grade=0.0, seed=0, event_s=0.0, changes=None, **physics):
+    """A preset with nothing else declared, on a vehicle with an ordinary delay, lag and noise."""
+    usual = {"delay_s": 0.02, "lag_s": 0.03, "speed_noise_mps": 0.005, "has_brake": False}
+    if preset == "car":
+        usual = {"delay_s": 0.1, "lag_s": 0.15, "speed_noise_mps": 0.02}
+    rig = Rig(changes=changes, base=load_parameters(preset, print), **usual | physics)
+    limits, flaws = rig.controller.parameters.limits, map(parse_flaw, flaws)
+    rig.vehicle = RoughVehicle(rig.vehicle.physics, limits, flaws, speed, seed, event_s)
+    rig.vehicle.grade = grade
+    return rig

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...control import InputError, Parameters, messages
-from ...control.sensing.odometry import sift
+from ...control.estimation.odometry import Validator
 from ...files.bags import topics
 from ...files.bags.reader import Bag
 from ...files.errors import UserError
@@ -82,14 +82,14 @@ def from_bag(
     engaged_name: str | None,
     parameters: Parameters,
 ) -> Recording:
-    """Odometry is timed and sifted as the controller would."""
+    """Odometry is timed and validated as the controller would."""
     odometry = topics.odometry_topic(bag, odometry_name, parameters)
     reader, reason = messages.SpeedReader(topics.fitted_to(odometry, parameters)), ""
     force = topics.force_topic(bag, force_name)
     engaged = topics.flag_topic(bag, "engaged", engaged_name, odometry)
     brakes = topics.named(bag, "brake_hold", messages.BOOL, odometry)
     samples, commands, start_ns = array("d"), array("d"), None
-    is_engaged, is_holding = True, False
+    is_engaged, is_holding, validator = True, False, Validator()
     for time_ns, topic, message in bag.records(
         [odometry, force, *brakes, *filter(None, [engaged])]
     ):
@@ -103,8 +103,8 @@ def from_bag(
             is_holding = message.data
         else:
             try:
-                if speed := reader.read(message, time_s):
-                    sample = sift(time_ns / 1e9, *speed, parameters.timeouts.odometry)
+                speed = reader.read(message, time_s)
+                if speed and (sample := validator.validate(time_ns / 1e9, *speed)):
                     time_s -= sample.arrival_s - sample.time_s
                     is_driven = is_engaged and not is_holding
                     samples.extend((time_s, sample.speed_mps, sample.slope_rad, is_driven))

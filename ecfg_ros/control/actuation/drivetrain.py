@@ -14,8 +14,8 @@ from .reach import Reach
 
 UNLIMITED = -math.inf, math.inf
 HOLDING_MARGIN = 1.0  # m/s² of brake beyond what the slope takes; covers creep and a wrong mass
-_FLAT_OUT = 0.9  # of a limit
-_ROLLING_BACK_MPS = 0.5  # times `Parameters.size`; a hill start stays below it
+_SATURATED = 0.9  # of a limit
+_ROLLING_BACK_MPS = 0.5  # times `Vehicle.speed_scale`; a hill start stays below it
 _CAUGHT_MPS = 0.15
 _LEAST_WISH_MPS = 0.02  # times the same; a joystick's rest does not change gear
 _SHIFT_S = 0.5  # the brake holds while the gear goes in
@@ -48,13 +48,20 @@ class Drivetrain:
             self.pedals = self.pedals if self._feet else Pedals()
         self._declared, self._model = declared, VehicleModel(declared)
 
-    def reach(self, speed_mps: float, brake_gain: float, grip_n: tuple[float, float]) -> Reach:
-        """The grip limits driving alone, and never braking."""
+    def reach(
+        self,
+        speed_mps: float,
+        brake_gain: float,
+        grip_n: tuple[float, float],
+        limits_braking: bool = False,
+    ) -> Reach:
+        """The grip limits driving. On request it limits a motor's braking too, but no brake's."""
         reach = self._full_reach(speed_mps, brake_gain)
         if grip_n == UNLIMITED:
             return reach
         room_n = _LEAST_REACH * self._model.inertia_kg
-        rolling_mps = _ROLLING_BACK_MPS * self._declared.size
+        rolling_mps = _ROLLING_BACK_MPS * self._declared.vehicle.speed_scale
+        rolling_mps = math.inf if limits_braking else rolling_mps
         if speed_mps > -rolling_mps and reach.heading >= 0:
             reach = reach._replace(high_n=min(reach.high_n, max(grip_n[1], room_n)))
         if speed_mps < rolling_mps and reach.heading <= 0:
@@ -83,7 +90,7 @@ class Drivetrain:
 
     def shift_at_rest(self, time_s: float, wanted_mps: float) -> None:
         gear = self.pedals.gear
-        if self._feet and gear * wanted_mps < -_LEAST_WISH_MPS * self._declared.size:
+        if self._feet and gear * wanted_mps < -_LEAST_WISH_MPS * self._declared.vehicle.speed_scale:
             self.pedals, self._shifted_s = self.pedals._replace(gear=-gear), time_s
 
     def actuate(
@@ -95,8 +102,8 @@ class Drivetrain:
         return self.effort(force_n, speed_mps, reach)
 
     def effort(self, force_n: float, speed_mps: float, reach: Reach) -> Effort:
-        is_within = _FLAT_OUT * reach.low_n < force_n < _FLAT_OUT * reach.high_n
-        is_powerless = force_n * speed_mps > _FLAT_OUT * self._declared.limits.power_max
+        is_within = _SATURATED * reach.low_n < force_n < _SATURATED * reach.high_n
+        is_powerless = force_n * speed_mps > _SATURATED * self._declared.limits.power_max
         brake_n = reach.braking_n(force_n)
         return Effort(force_n - brake_n, brake_n, is_powerless or not is_within)
 
@@ -138,4 +145,6 @@ class Drivetrain:
     def watch(self, speed_mps: float) -> None:
         """Once it rolls against the gear, the brake has it until it nearly stands."""
         limit_mps = _CAUGHT_MPS if self._is_rolling_back else _ROLLING_BACK_MPS
-        self._is_rolling_back = self.pedals.gear * speed_mps < -limit_mps * self._declared.size
+        self._is_rolling_back = (
+            self.pedals.gear * speed_mps < -limit_mps * self._declared.vehicle.speed_scale
+        )

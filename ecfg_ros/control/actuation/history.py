@@ -18,13 +18,14 @@ class Effort(NamedTuple):
 
     drive_n: float
     brake_n: float = 0.0
-    is_flat_out: bool = False  # near a limit, where the real actuator may give less
+    is_saturated: bool = False  # near a limit, where the real actuator may give less
 
 
 class CommandHistory:
     def __init__(self, parameters: Parameters) -> None:
         self.drive, self.brake = Channel(), Channel()
-        self.flat_out_s = -math.inf  # when a command last was
+        # When the latest run of saturated commands began, and when its last one was given.
+        self._saturated_from_s = self.saturated_s = -math.inf
         self.configure(parameters)
 
     def configure(self, parameters: Parameters) -> None:
@@ -41,12 +42,23 @@ class CommandHistory:
     def latest_time_s(self) -> float:
         return self.drive.latest_time_s
 
+    @property
+    def latest_n(self) -> float:
+        return self.drive.latest_n + self.brake.latest_n
+
     def add(self, time_s: float, effort: Effort) -> None:
+        if effort.is_saturated:
+            is_new = self.saturated_s < self.latest_time_s or self.saturated_s == -math.inf
+            self._saturated_from_s = time_s if is_new else self._saturated_from_s
+            self.saturated_s = time_s
         self.drive.add(time_s, effort.drive_n)
         if self._brake_gain or self.brake.latest_n:
             self.brake.add(time_s, effort.brake_n)
-        if effort.is_flat_out:
-            self.flat_out_s = time_s
+
+    def saturated_for_s(self, time_s: float) -> float:
+        """How long the commands have been near a limit without a break."""
+        is_saturated = self.saturated_s == self.latest_time_s > -math.inf
+        return time_s - self._saturated_from_s if is_saturated else 0.0
 
     def delay_s(self, will_brake: bool) -> float:
         """Of the actuator that the next command is for."""

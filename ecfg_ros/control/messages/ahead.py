@@ -9,8 +9,8 @@ import numpy as np
 
 from ..controller import Controller
 from ..errors import InputError
+from ..estimation.odometry import CLOCK_SKEW_S, MAX_SPEED_MPS
 from ..planning.ahead.road import Road
-from ..sensing.odometry import CLOCK_SKEW_S, MAX_SPEED_MPS
 from .kinds import FLOAT, PROFILE, RANGE, seconds
 
 AHEAD_TOPICS = {

@@ -44,7 +44,9 @@ class Jerk(Part):
         super().__init__(grid)
         weights = grid.parameters.weights
         self._weights = weights.jerk / grid.dt / grid.spacing_s
-        calm = max(weights.jerk, _CALM_JERK_S4 * weights.velocity * grid.parameters.size**2)
+        calm = max(
+            weights.jerk, _CALM_JERK_S4 * weights.velocity * grid.parameters.vehicle.speed_scale**2
+        )
         self._calm_weights = calm / grid.dt / grid.spacing_s
 
     def add_to(self, draft: Draft) -> None:

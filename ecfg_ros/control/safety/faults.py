@@ -2,25 +2,26 @@
 
 from __future__ import annotations
 
+from ..estimation.estimate import Estimate
+from ..faults.codes import NO_FAULT, Fault, FaultReport
 from ..inputs import Inputs
 from ..parameters import Actuator, Timeouts
 from ..planning.ahead.outlook import Outlook
-from ..sensing.estimate import Estimate
-
-REFERENCE_TIMED_OUT = "the reference timed out"
 
 
-def find_fault(inputs: Inputs, estimate: Estimate, lead_age_s: float, timeouts: Timeouts) -> str:
-    """The gravest one, or an empty text."""
-    if estimate.suspicion:
-        return f"the odometry does not answer the force; {estimate.suspicion}"
-    if estimate.is_blind:
-        return "odometry timed out"
+def find_time_out(
+    inputs: Inputs, estimate: Estimate, lead_age_s: float, timeouts: Timeouts
+) -> FaultReport:
+    """The gravest one."""
+    if estimate.odometry_age_s > timeouts.odometry:
+        late_s = max((each.arrival_s - each.time_s for each in inputs.odometry), default=0.0)
+        cause = f"; its stamps are {late_s:.1f} s old" if late_s > timeouts.odometry else ""
+        return FaultReport(Fault.ODOMETRY_TIMEOUT, f"odometry timed out{cause}")
     if lead_age_s > timeouts.lead:
-        return "lead_gap timed out"
+        return FaultReport(Fault.LEAD_TIMEOUT, "lead_gap timed out")
     if 0 < timeouts.reference < inputs.reference_age_s:
-        return REFERENCE_TIMED_OUT
-    return ""
+        return FaultReport(Fault.REFERENCE_TIMEOUT, "the reference timed out")
+    return NO_FAULT
 
 
 def find_warning(inputs: Inputs, outlook: Outlook, actuator: Actuator) -> str:

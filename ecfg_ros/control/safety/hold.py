@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from ..estimation.estimate import Demand, Estimate
+from ..estimation.standstill import Standstill
+from ..estimation.statistics import SensorStatistics
 from ..model import VehicleModel
 from ..parameters import Parameters
-from ..sensing.estimate import Demand, Estimate
 from .modes import Rest
-from .standstill import Standstill
 from .stopping import has_stopped_blindly, ramp_down
 
 _ROLLING_AWAY = 5.0  # times `hold.speed`
@@ -22,19 +23,20 @@ class Hold:
     Constant feedback would chatter, and against a brake it would wind up.
     """
 
-    def __init__(self) -> None:
-        self._standstill = Standstill()
+    def __init__(self, sensor: SensorStatistics) -> None:
+        self._standstill = Standstill(sensor)
         self._is_correcting = False
         self._before_correction = self._creep_way = 0.0
 
-    def watch(self, parameters: Parameters, estimate: Estimate) -> Rest:
+    def watch(self, parameters: Parameters, estimate: Estimate, is_suspect: bool) -> Rest:
         """Call in every cycle, whatever the mode."""
         standstill, standing_mps = self._standstill, parameters.hold.speed
-        for sample in estimate.believed:
+        for sample in estimate.accepted:
             standstill.update(sample.time_s, sample.speed_mps, standing_mps)
         speed_mps = abs(estimate.speed_mps)
         if estimate.is_blind:
-            has_arrived = has_stopped_blindly(parameters, estimate)
+            # A brake would hide the response that a suspect sensor is being tested for.
+            has_arrived = not is_suspect and has_stopped_blindly(parameters, estimate)
             return Rest(has_arrived, has_arrived, is_rolling_away=False)
         return Rest(
             speed_mps <= standing_mps,
@@ -47,7 +49,7 @@ class Hold:
             self._standstill.accept_bias()
         back_off = (
             _BACK_OFF_AFTER_A_CRAWL * crawl_way
-            or _BACK_OFF_AFTER_A_STOP * self._standstill.last_way
+            or _BACK_OFF_AFTER_A_STOP * self._standstill.last_direction
         )
         disturbance = estimate.recent_disturbance + back_off * model.rolling
         # Where friction hides both that and a load, the model will do: on the level, exactly 0 N.
@@ -61,7 +63,7 @@ class Hold:
         elif not self._is_correcting:
             if standstill.has_set_off:
                 self._is_correcting, self._before_correction = True, estimate.disturbance
-                self._creep_way = standstill.creep_way
+                self._creep_way = standstill.creep_direction
                 standstill.begin_settling()
         elif standstill.reads_a_bias:
             standstill.accept_bias()

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 
 from ..actuation.reach import Reach
+from ..estimation.estimate import Estimate
 from ..parameters import Parameters
-from ..sensing.estimate import Estimate
 
 MAX_PUSH = 1e3  # m/s²; keeps the force finite where the limits are infinite
 
@@ -22,8 +22,6 @@ def limited_n(
     """`latest_n` was commanded `elapsed_s` ago. Later limits win over earlier ones."""
     limits, largest_n = parameters.limits, MAX_PUSH * parameters.vehicle.inertia_kg
     force_n = min(max(force_n, -largest_n), largest_n) if math.isfinite(force_n) else 0.0
-    if (force_n - latest_n) * estimate.doubted_direction < 0:
-        force_n = latest_n  # if the reading lies, fighting it harder is the runaway
     if force_n * estimate.speed_mps > limits.power_max:
         force_n = limits.power_max / estimate.speed_mps
     force_n = reach.clipped_n(force_n)

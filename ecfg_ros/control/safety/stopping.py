@@ -5,13 +5,12 @@ from __future__ import annotations
 import math
 
 from ..actuation.drivetrain import HOLDING_MARGIN
+from ..estimation.estimate import Demand, Estimate
 from ..model import VehicleModel
 from ..parameters import Parameters
-from ..sensing.estimate import Demand, Estimate
 from .limits import MAX_PUSH
 
 _TAPER_PER_S = 2.5
-_PROBING_DECELERATION = 0.4  # m/s²; moves a vehicle that stands, but only just
 _BLIND_ARRIVAL_MPS = 0.02  # the stop tapers, and would never quite arrive
 # A friction brake goes on for a vehicle that answers half as well as is thought, plus this speed.
 _SPARE_OVERRUN_MPS = 1.0
@@ -20,7 +19,7 @@ _FIRM = 2.0  # times `stop.deceleration`, once the vehicle should be at rest
 
 def has_stopped_blindly(parameters: Parameters, estimate: Estimate) -> bool:
     if parameters.actuator.has_friction_brake:
-        spare_mps = _SPARE_OVERRUN_MPS * parameters.size
+        spare_mps = _SPARE_OVERRUN_MPS * parameters.vehicle.speed_scale
         return estimate.overrun_mps >= abs(estimate.last_seen_mps) + spare_mps
     return abs(estimate.speed_mps) <= abs(_target_mps(parameters, estimate)) + _BLIND_ARRIVAL_MPS
 
@@ -35,7 +34,7 @@ def brake_blindly(
 ) -> Demand:
     """A friction brake cannot reverse the vehicle, so it errs on the side of too much."""
     slope = model.gravity(estimate.slope_rad) - estimate.disturbance
-    braking = abs(slope) + HOLDING_MARGIN * parameters.size
+    braking = abs(slope) + HOLDING_MARGIN * parameters.vehicle.speed_scale
     if not is_held:
         deceleration = parameters.stop.deceleration * (1.0 if estimate.speed_ahead_mps else _FIRM)
         deceleration = max(deceleration, min(needed, MAX_PUSH))
@@ -50,12 +49,18 @@ def _target_mps(parameters: Parameters, estimate: Estimate) -> float:
 
 
 def ramp_down(
-    parameters: Parameters, model: VehicleModel, estimate: Estimate, needed: float = 0.0
+    parameters: Parameters,
+    model: VehicleModel,
+    estimate: Estimate,
+    needed: float = 0.0,
+    probe: float | None = None,
 ) -> Demand:
-    """A steady deceleration that tapers off, gently enough for the force's rate limit."""
-    deceleration, speed_mps = max(parameters.stop.deceleration, needed), estimate.speed_ahead_mps
-    if estimate.may_be_standing:
-        deceleration = min(deceleration, _PROBING_DECELERATION)
+    """A steady deceleration that tapers off, gently enough for the force's rate limit.
+
+    `needed` is the least deceleration for what lies ahead. `probe` replaces `stop.deceleration`.
+    """
+    deceleration = max(parameters.stop.deceleration if probe is None else probe, needed)
+    speed_mps = estimate.speed_ahead_mps
     balance = model.resistance(speed_mps, estimate.slope_rad) - estimate.disturbance
     acceleration = estimate.acting_n / model.inertia_kg - balance
     # The lag goes on changing the speed after the command has stopped asking for it.

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...control.sensing.odometry import MAX_SPEED_MPS
+from ...control.estimation.odometry import MAX_SPEED_MPS
 from ...solver.arrays import Floats, Mask
 from .headings import FORCE, GRADE, SPEED, TIME, Quantity
 from .hints import Hints

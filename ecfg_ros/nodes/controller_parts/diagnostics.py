@@ -10,8 +10,7 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
-from ...control import Command, State
-from ...control.safety.faults import REFERENCE_TIMED_OUT
+from ...control import Command, Fault, State
 from .. import qos
 from .state import AHEAD_NAMES
 
@@ -46,7 +45,7 @@ class Reporter:
             self.warn(_kind_of(command.warning), command.warning)
         self._warnings = {k: v for k, v in self._warnings.items() if v[1] > self._last_cycle_s}
         level, text = self._verdict(command)
-        verdict = level, command.state, _kind_of(command.fault)
+        verdict = level, command.state, command.fault_code
         has_changed = verdict != self._published
         has_news = has_changed or not self._published_warnings.issuperset(self._warnings)
         if not has_news and 0 <= time_s - self._published_at_s < _PUBLISH_PERIOD_S:
@@ -71,6 +70,8 @@ class Reporter:
             **{key: f"{value:.6g}" for key, value in dataclasses.asdict(command.learnt).items()},
             "governing": command.governing or "none",
             **{name: f"{getattr(command, name):.6g}" for name in AHEAD_NAMES},
+            "fault_code": command.fault_code.name,
+            "test_ratio": f"{command.test_ratio:.3g}",
         }
         self._slowest_solve_s = 0.0
         self._publish(level, text, values)
@@ -98,7 +99,8 @@ class Reporter:
         warnings = [text for text, _ in self._warnings.values()]
         if command.fault:
             # Planners such as Nav2 simply fall silent at their goal.
-            is_routine = command.state is State.HOLDING and command.fault == REFERENCE_TIMED_OUT
+            is_at_goal = command.fault_code is Fault.REFERENCE_TIMEOUT
+            is_routine = is_at_goal and command.state is State.HOLDING
             text = "; ".join([command.fault, *warnings])
             return _WARN if is_routine else _ERROR, f"{command.state}: {text}"
         if warnings:

@@ -71,7 +71,7 @@ class Inputs:
             return  # DDS refuses a topic's new type while a reader of the old one exists
         for topic, kind in wanted.items():
             if topic not in self._subscriptions:
-                profile = qos.JOINTS_INPUT if kind == messages.JOINT_STATE else qos.INPUT
+                profile = qos.SPEED_INPUT if topic in messages.SPEED_TOPICS else qos.INPUT
                 profile = qos.RELIABLE_INPUT if topic in messages.STANDING_TOPICS else profile
                 self._subscriptions[topic] = kind, self._subscribe(topic, kind, profile)
 

@@ -21,15 +21,17 @@ _SOURCES = {
 }
 _GOVERNORS = ("stop point", "speed limit", "lead")
 AHEAD_NAMES = ("miss_m", "stop_distance_m", "gap_m", "lead_speed_mps")
+_HEALTH_NAMES = ("innovation_mps", "test_ratio", "fault_code")
 STATE_NAMES = [
     *_SOURCES,
     *(f"{each.replace(' ', '_')}_governs" for each in _GOVERNORS),
     *AHEAD_NAMES,
+    *_HEALTH_NAMES,
 ]
-_read_ahead = attrgetter(*AHEAD_NAMES)
+_read_rest = attrgetter(*AHEAD_NAMES, *_HEALTH_NAMES)
 _read = attrgetter(*_SOURCES.values())
 
 
 def state_values(command: Command) -> list[float]:
     governs = (command.governing == each for each in _GOVERNORS)
-    return [float(value) for value in (*_read(command), *governs, *_read_ahead(command))]
+    return [float(value) for value in (*_read(command), *governs, *_read_rest(command))]

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...estimation.lead import Lead
 from ...parameters import Following
-from ...sensing.lead import Lead
 from .road import Road
 
 # A stop aims this far short, for a car and at least; noise and delay take up about half of it.

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...actuation.reach import Reach
+from ...estimation.estimate import Estimate
+from ...estimation.lead import Lead
 from ...model import VehicleModel
 from ...parameters import Comfort, Parameters
-from ...sensing.estimate import Estimate
-from ...sensing.lead import Lead
 from ..reference import Reference
 from .ceilings import Braking, Ceiling, Gap, SpeedLimits, StopPoint
 from .outlook import RESERVE, Outlook, roll_out

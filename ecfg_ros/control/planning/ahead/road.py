@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ....solver.arrays import Floats
 from ...errors import InputError
-from ...sensing.odometry import MAX_SPEED_MPS
+from ...estimation.odometry import MAX_SPEED_MPS
 
 FARTHEST_M = 1e7  # beyond it is no place on any road
 _STEEPEST_GRADE = 1.0  # more is percent, or no road

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....solver.arrays import Floats
-from ...parameters import MAX_DELAY_S, MAX_LAG_S
+from ...solver.arrays import Floats
+from ..parameters import MAX_DELAY_S, MAX_LAG_S
 
 MAX_CHANGE_S = 0.8  # of delay plus lag, from what is declared
 DELAY_STEP_S = 0.025  # half of the accuracy that control needs

@@ -21,7 +21,7 @@ class Odometer:
 
     def update(self, time_s: float, estimate: Estimate, is_held: bool) -> None:
         """Readings count as they are: a filter's lag would add up, as would a hold's noise."""
-        for sample in estimate.believed:
+        for sample in estimate.accepted:
             self._advance(sample.time_s, 0.0 if is_held else sample.speed_mps)
         if estimate.is_reckoned:
             self._advance(time_s, 0.0 if is_held else estimate.speed_mps)

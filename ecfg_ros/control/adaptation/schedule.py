@@ -1,27 +1,31 @@
-"""Turns what is learnt into the parameters in use, gradually, so that the force does not jump."""
+"""Gain scheduling: turns what is learnt into the parameters in use, at a limited rate.
+
+The confidence c runs from 0 to 1 as the posterior narrows, and each tuned value is the declared one
+times its factor to the power c. An oscillation takes the confidence away.
+"""
 
 from __future__ import annotations
 
-import dataclasses
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ...actuation.history import CommandHistory
-from ...parameters import Parameters
-from ..estimate import Demand, Estimate
-from .belief import MAX_GAIN, Summary
-from .learner import Learner
+from ..actuation.history import CommandHistory
+from ..estimation.estimate import Demand, Estimate
+from ..faults.monitor import Diagnosis
+from ..parameters import Parameters
+from .learner import SURE_GAIN, SURE_TIMING_S, Learner
+from .model_bank import MAX_GAIN, Summary
+from .oscillation import OscillationMonitor
 
 # With the vehicle known, the weights need no longer guard against an unknown delay, nor the
 # disturbance chase a wrong mass. That also keeps the noise in the force as low as before.
 _TIGHT_JERK, _TIGHT_ACCELERATION, _TIGHT_DRIFT = 1 / 12, 1 / 2, 0.55
 # The standard deviations at which tightening begins, and at which it is complete.
-_TIMING_SIGMAS_S, _GAIN_SIGMAS = (0.08, 0.03), (0.2, 0.08)
+_TIMING_SIGMAS_S, _GAIN_SIGMAS = (0.08, SURE_TIMING_S), (0.2, SURE_GAIN)
 _USABLE_GAIN_SIGMAS = 0.35, 0.15  # likewise for leaving the declared mass
 _ORDINARY_LOG_GAIN = 0.15  # passengers and luggage
 _USABLE_BRAKE_SIGMAS_S = 0.25, 0.1  # and for giving the brake a delay of its own
-_SHORTEST_LAG_S = 0.005
 _SIGMAS_OF_A_BLIND_STOP, _LARGEST_BLIND_DOUBT = 2.0, 0.15
 
 
@@ -74,29 +78,48 @@ class Adaptation:
     def _restart(self, declared: Parameters) -> None:
         self._declared = self.parameters = declared
         self._learner, self._setting = Learner(declared), _declared_setting(declared)
-        self._reached = self._learner.summaries
+        self._oscillation, self._oscillated_with = OscillationMonitor(), self._setting
+        self._aim = self._setting
+        self._summaries = self._learner.summaries
         self._report(self._setting)
+
+    @property
+    def bandwidth(self) -> float:
+        """The share of its own bandwidth that the estimator may use."""
+        return self._oscillation.bandwidth
 
     def configure(self, declared: Parameters) -> None:
         if _prior_of(declared) != _prior_of(self._declared):
             self._restart(declared)
-        elif self._learner.is_informed:
+        elif self.parameters is not self._declared:
             self._declared = declared
             self._use(self._setting)
         else:
             self._declared = self.parameters = declared
 
-    def update(self, estimate: Estimate, last: Demand, history: CommandHistory) -> None:
+    def update(
+        self, estimate: Estimate, diagnosis: Diagnosis, last: Demand, history: CommandHistory
+    ) -> None:
         declared, learner, now = self._declared, self._learner, self._setting
+        self._oscillation.update(estimate, history.saturated_for_s(history.latest_time_s))
         if not (declared.learning.enabled and declared.estimator.enabled):
             return
-        learner.watch(declared, estimate, last, history)
-        if learner.summaries is self._reached or estimate.is_blind:  # reckoning needs one model
+        learner.watch(declared, estimate, diagnosis, last, history)
+        if estimate.is_blind:  # dead reckoning needs one model throughout
             return
-        aim = _aim(declared, learner)
+        if is_new := learner.summaries is not self._summaries:
+            self._summaries, self._aim = learner.summaries, _aim(declared, learner)
+        # Another model may well have removed the cause of an oscillation, so it gets a new trial.
+        if self.bandwidth == 1 or _differ(now, self._oscillated_with):
+            self._oscillated_with = now
+            if self.bandwidth < 1:
+                self._oscillation = OscillationMonitor()
+        aim = self._aim
+        if self.bandwidth < 1:
+            aim = aim._replace(confidence=aim.confidence * max(4 * self.bandwidth - 3, 0.0))
         if all(abs(a - b) < least for a, b, least in zip(aim, now, _WORTH_A_CHANGE, strict=True)):
-            self._reached = learner.summaries
-            self._report(now)
+            if is_new:
+                self._report(now)
             return
         steps = (rate / declared.control_rate for rate in _RATES_PER_S)
         moved = (
@@ -105,42 +128,47 @@ class Adaptation:
         self._use(_Setting(*moved))
 
     def _use(self, setting: _Setting) -> None:
-        self._setting, declared, replace = setting, self._declared, dataclasses.replace
+        self._setting, declared = setting, self._declared
         vehicle, weights, found = declared.vehicle, declared.weights, self._learner.summaries[0]
         mass_kg = vehicle.inertia_kg * math.exp(-setting.log_gain) - vehicle.rotating_mass
-        lag_s = setting.lag_s if setting.lag_s >= _SHORTEST_LAG_S else 0.0
+        lag_s = setting.lag_s if setting.lag_s >= _WORTH_A_CHANGE.lag_s else 0.0
         drift = declared.estimator.disturbance_drift * _TIGHT_DRIFT**setting.confidence
         # Mass, less its uncertainty, gives the impulse of a stop that ends this much earlier.
         doubt = _SIGMAS_OF_A_BLIND_STOP * found.gain_sigma / found.gain
-        doubt = min(doubt, _LARGEST_BLIND_DOUBT) * self._learner.beliefs[0].is_informed
-        self.parameters = replace(
-            declared,
-            vehicle=replace(vehicle, mass=max(mass_kg, vehicle.mass / MAX_GAIN)),
-            actuator=replace(
-                declared.actuator,
-                delay=setting.delay_s,
-                time_constant=lag_s,
-                brake_extra_delay=setting.brake_extra_delay_s,
-                brake_gain=math.exp(setting.log_brake_gain),
-            ),
-            weights=replace(
-                weights,
-                jerk=weights.jerk * _TIGHT_JERK**setting.confidence,
-                acceleration=weights.acceleration * _TIGHT_ACCELERATION**setting.confidence,
-            ),
-            estimator=replace(declared.estimator, disturbance_drift=drift),
-            stop=replace(declared.stop, blind_margin=math.hypot(declared.stop.blind_margin, doubt)),
+        doubt = min(doubt, _LARGEST_BLIND_DOUBT) * self._learner.banks[0].is_informed
+        self.parameters = declared._unchecked(
+            {
+                "vehicle.mass": max(mass_kg, vehicle.mass / MAX_GAIN),
+                "actuator.delay": setting.delay_s,
+                "actuator.time_constant": lag_s,
+                "actuator.brake_extra_delay": setting.brake_extra_delay_s,
+                "actuator.brake_gain": math.exp(setting.log_brake_gain),
+                "weights.jerk": weights.jerk * _TIGHT_JERK**setting.confidence,
+                "weights.acceleration": weights.acceleration
+                * _TIGHT_ACCELERATION**setting.confidence,
+                "estimator.disturbance_drift": drift,
+                "stop.blind_margin": math.hypot(declared.stop.blind_margin, doubt),
+            }
         )
         self._report(setting)
 
     def _report(self, setting: _Setting) -> None:
         vehicle, actuator = self.parameters.vehicle, self.parameters.actuator
         found, sigmas = self._learner.summaries[0], (math.nan, math.nan)
-        if self._learner.beliefs[0].is_informed:
+        if self._learner.banks[0].is_informed:
             sigmas = vehicle.inertia_kg * found.gain_sigma / found.gain, found.timing_sigma_s
         brake = (actuator.brake_extra_delay, actuator.brake_gain) * actuator.has_friction_brake
         values = vehicle.mass, actuator.delay, actuator.time_constant
         self.learnt = Learnt(*values, *sigmas, setting.confidence, *brake)
+
+
+def _differ(one: _Setting, other: _Setting) -> bool:
+    timing_s = one.delay_s + one.lag_s - other.delay_s - other.lag_s
+    return (
+        max(abs(timing_s), abs(one.brake_extra_delay_s - other.brake_extra_delay_s))
+        > _TIMING_SIGMAS_S[0]
+        or abs(one.log_gain - other.log_gain) > _GAIN_SIGMAS[0]
+    )
 
 
 def _prior_of(declared: Parameters) -> object:
@@ -156,14 +184,14 @@ def _declared_setting(declared: Parameters) -> _Setting:
 
 def _aim(declared: Parameters, learner: Learner) -> _Setting:
     aim, (drive, *brakes) = _declared_setting(declared), learner.summaries
-    if learner.beliefs[0].is_informed:
+    if learner.banks[0].is_informed:
         log_gain, usable = _log_gain(drive)
         aim = _Setting(log_gain * usable, drive.delay_s, drive.lag_s, _confidence(drive), *aim[4:])
     for brake in brakes:  # until it is known, it differs from the drive as declared
         log_gain, usable = _log_gain(brake)
         extra_s = brake.delay_s + brake.lag_s - aim.delay_s - aim.lag_s - aim.brake_extra_delay_s
         extra_s *= _progress(brake.timing_sigma_s, *_USABLE_BRAKE_SIGMAS_S)
-        is_informed = learner.beliefs[1].is_informed
+        is_informed = learner.banks[1].is_informed
         aim = aim._replace(
             confidence=min(aim.confidence, _confidence(brake)),
             brake_extra_delay_s=aim.brake_extra_delay_s + extra_s * is_informed,

@@ -1,0 +1,1 @@
+"""From odometry to the speed, the disturbance, the distance driven and the lead."""

@@ -1,0 +1,65 @@
+"""What sensing tells the later stages of a control step, and what it is told of the step before."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from .odometry import Measurement
+
+_WEAKEST_GAIN = 0.3  # regeneration with a cold or full battery gives about this share
+_SMALL_CHANGE_MPS = 0.25  # times `Vehicle.speed_scale`; less is the loop's own wander
+
+
+class Estimate(NamedTuple):
+    """Disturbances are in m/s², and push forwards. The defaults hold until odometry comes."""
+
+    has_odometry: bool = False
+    odometry_age_s: float = 0.0
+    accepted: tuple[Measurement, ...] = ()  # the sample that this step used, if there was one
+    innovation_mps: float = 0.0  # the latest reading, less its prediction
+    speed_mps: float = 0.0
+    speed_ahead_mps: float = 0.0  # when a command that is given now starts to act
+    acceleration: float = 0.0  # m/s², as the mean of the last half second
+    acting_n: float = 0.0  # the force on the vehicle by then
+    delay_s: float = 0.0  # how long that takes
+    slope_rad: float = 0.0
+    is_pitch_used: bool = True
+    disturbance: float = 0.0
+    recent_disturbance: float = 0.0  # its mean, with less noise
+    settled_disturbance: float = 0.0  # its mean from before the present manoeuvre
+    settled_speed_mps: float = 0.0  # the speed that went with that
+    disturbance_noise: float = 0.0  # the standard deviation that the sensor's noise gives it
+    is_driven: bool = False  # by known commands, under feedback from accepted readings
+    is_engaged: bool = False
+    is_reckoned: bool = False  # the speed comes from dead reckoning
+    is_blind: bool = False  # and that is because the odometry is silent, suspect or failed
+    last_seen_mps: float = 0.0  # the speed at which it became blind
+    overrun_mps: float = 0.0  # a friction brake has since taken this much more than that speed
+
+    def lasting_disturbance(self, target_mps: float, scale: float) -> float:
+        """The disturbance to expect on arrival at a constant speed. This is the anti-windup.
+
+        A weak actuator shows as a disturbance that opposes the manoeuvre, and that ends with it.
+        To counter it up to the end would overshoot, or reverse after a stop. With the gain g and
+        the acceleration a it is a (1/g - 1), so what remains when the approach stalls is real.
+        """
+        change_mps = target_mps - self.settled_speed_mps
+        direction = math.copysign(1.0, change_mps)
+        shortfall = direction * (self.settled_disturbance - self.disturbance)
+        shortfall = max(
+            min(shortfall, direction * self.acceleration * (1 / _WEAKEST_GAIN - 1)), 0.0
+        )
+        share = min(max(abs(change_mps) / (_SMALL_CHANGE_MPS * scale) - 1, 0.0), 1.0)
+        return self.disturbance + direction * share * shortfall
+
+
+class Demand(NamedTuple):
+    """The force that a mode asks for, and what it rests on."""
+
+    force_n: float = 0.0
+    disturbance: float = 0.0
+    is_feedback: bool = False  # it answers the motion, so the motion reveals the disturbance
+    wanted_mps: float = 0.0  # the speed that the feedback aims for
+    is_new_balance: bool = False  # a hold has settled on this disturbance
+    will_brake: bool = False  # the plan needs the friction brake within that brake's delay

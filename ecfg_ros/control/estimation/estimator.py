@@ -1,0 +1,190 @@
+"""The one estimator of speed and disturbance: its outlier gate, its tuning and its prediction.
+
+With a fast controller behind it, the estimator sets the loop's bandwidth ω (see kalman.py), and
+the loop survives an unmodelled delay of about 1/ω. So ω is limited by the sensor's update interval,
+and lowered further after an oscillation. The feed-forward part of the plan is not affected.
+"""
+
+from __future__ import annotations
+
+import math
+
+from ..actuation.history import CommandHistory
+from ..model import VehicleModel
+from ..parameters import GRAVITY, Parameters
+from .kalman import Noise
+from .moving_horizon import MovingHorizon
+from .odometry import MAX_SPEED_MPS, SAME_TIME_S, Measurement
+from .slope import SlopeFilter
+from .statistics import LONGEST_HOLD_S, SensorStatistics
+
+_GATE_SIGMAS = 6.0  # a reading beyond this, and beyond what 1 g could add, is an outlier
+JUMP_SAMPLES = 3  # outliers in a row that agree with each other are a real jump
+_RADIANS_PER_UPDATE = 0.5  # the most ω, times the update interval: 12 samples in a period
+_RECENT_S, _SETTLING_S = 0.5, 2.0  # the time constants of the disturbance's two means
+_MANOEUVRE = 0.3  # m/s²; at this acceleration the long means move half as fast
+_PREDICTION_STEP_S, _MAX_PREDICTION_STEPS = 0.1, 50
+
+
+class Estimator:
+    """`speed_mps` belongs to `time_s`. `disturbance` is in m/s², and pushes forwards."""
+
+    def __init__(
+        self, parameters: Parameters, history: CommandHistory, sensor: SensorStatistics
+    ) -> None:
+        self._parameters, self._model = parameters, VehicleModel(parameters)
+        self._history, self._sensor, self.slope = history, sensor, SlopeFilter()
+        self.innovation_mps = self.disturbance_noise = self._settling_s = 0.0
+        self.disturbance = self.recent_disturbance = self.settled_disturbance = 0.0
+        self._horizon: MovingHorizon | None = None  # made when it is first needed
+        self.reset(Measurement(0.0, 0.0, 0.0, 0.0), 0.0)
+        self.has_started = self.has_jumped = False
+
+    def reset(self, state: Measurement, disturbance: float) -> None:
+        self._previous, self.time_s, self.speed_mps = state, state.time_s, state.speed_mps
+        self.has_started, self._outliers = True, 0
+        self.assume(disturbance)
+
+    def assume(self, disturbance: float) -> None:
+        """Without feedback the motion says nothing about the disturbance, so a hold supplies it."""
+        self._restart(self.speed_mps, disturbance)
+        self.settled_disturbance, self.settled_speed_mps = self.disturbance, self.speed_mps
+
+    def configure(self, parameters: Parameters, is_learnt: bool) -> None:
+        """The disturbance takes up the change of the model, so that the force does not jump.
+
+        It also configures the command history, since that holds the model of the actuator.
+        """
+        state, old, before = (self.speed_mps, self.slope.slope_rad), self._model, self._parameters
+        explained = self._explained()
+        self._parameters, self._model = parameters, VehicleModel(parameters)
+        self._history.configure(parameters)
+
+        def rescaled(disturbance: float) -> float:
+            needed_n = old.inertia_kg * (old.resistance(*state) - disturbance)
+            return self._model.resistance(*state) - needed_n / self._model.inertia_kg
+
+        if is_learnt:  # a small step, which the filter's window survives
+            shift = explained - self._explained()
+            self.disturbance += shift
+            self.recent_disturbance += shift
+            self.settled_disturbance = rescaled(self.settled_disturbance)
+            if self._horizon:
+                self._horizon.adapt(parameters, self._history, self.time_s, shift)
+        elif self.has_started and any(
+            getattr(before, name) != getattr(parameters, name)
+            for name in ("vehicle", "model", "estimator")
+        ):
+            self.assume(rescaled(self.disturbance))
+
+    def is_outlier(self, sample: Measurement) -> bool:
+        """The innovation gate. Call it once for each sample, before `update`."""
+        previous, self._previous = self._previous, sample
+        if not self.has_started:
+            return False
+        gap_s = max(sample.time_s - previous.time_s, 0.0)
+        gate_mps = _GATE_SIGMAS * self._sigma_mps + GRAVITY * gap_s
+        self.innovation_mps = sample.speed_mps - self.predict(sample.time_s, self._history)
+        unseen_s = max(previous.time_s - self.time_s, 0.0)  # while samples were rejected
+        self.has_jumped = abs(self.innovation_mps) > gate_mps + GRAVITY * unseen_s
+        agrees = abs(sample.speed_mps - previous.speed_mps) <= gate_mps
+        self._outliers = self.has_jumped * (1 + self._outliers * agrees)
+        return 0 < self._outliers < JUMP_SAMPLES
+
+    def update(
+        self, sample: Measurement, is_driven: bool, wanted_mps: float, bandwidth: float
+    ) -> None:
+        """The disturbance is estimated only while the commands are all that drives the vehicle.
+
+        `bandwidth` is the share of its own that the estimator may use.
+        """
+        parameters, dt = self._parameters, max(sample.time_s - self.time_s, 0.0)
+        self.slope.update(sample, self._sensor.noise_mps)
+        is_continuous = self.has_started and not (self.has_jumped or self._is_reckoning)
+        is_continuous &= dt <= parameters.timeouts.odometry + LONGEST_HOLD_S
+        self.has_started, self._outliers = True, 0
+        is_filtered = is_driven and parameters.estimator.enabled and is_continuous
+        if is_filtered and self._filter(sample, dt, self._noise(dt, wanted_mps, bandwidth)):
+            self._average(dt)
+        else:
+            self._restart(sample.speed_mps, self.disturbance)
+            if not is_driven:
+                self.settled_speed_mps = sample.speed_mps
+        # Dead reckoning may have run ahead of a late sample.
+        self.time_s = self.time_s + dt if is_continuous else sample.time_s
+
+    def dead_reckon(self, time_s: float) -> None:
+        """Goes on without odometry, on the disturbance's long mean, since noise would add up.
+
+        Only as much of it counts as a hill could cause. More is friction, which ends at rest.
+        """
+        most = self._parameters.monitor.disturbance_max
+        disturbance = min(max(self.settled_disturbance, -most), most)
+        self._restart(self.predict(time_s, self._history), disturbance)
+        self.time_s, self._is_reckoning = max(time_s, self.time_s), True
+
+    def predict(self, time_s: float, history: CommandHistory) -> float:
+        """The speed at a later time, under these commands."""
+        speed_mps, duration_s, model = self.speed_mps, time_s - self.time_s, self._model
+        if duration_s <= 0:
+            return speed_mps
+        steps = min(math.ceil(duration_s / _PREDICTION_STEP_S), _MAX_PREDICTION_STEPS)
+        dt, slope_rad = min(duration_s / steps, _PREDICTION_STEP_S), self.slope.slope_rad
+        for start_s in (self.time_s + dt * i for i in range(steps)):
+            force = history.mean_force_n(start_s, start_s + dt) / model.inertia_kg
+            speed_mps += dt * (force + self.disturbance - model.resistance(speed_mps, slope_rad))
+            speed_mps = min(max(speed_mps, -MAX_SPEED_MPS), MAX_SPEED_MPS)
+        return speed_mps
+
+    @property
+    def _sigma_mps(self) -> float:
+        return max(self._parameters.estimator.speed_noise, self._sensor.noise_mps)
+
+    def _noise(self, dt: float, wanted_mps: float, bandwidth: float) -> Noise:
+        parameters, sensor, sigma_mps = self._parameters, self._sensor, self._sigma_mps
+        root_s = math.sqrt(max(dt, SAME_TIME_S))
+        omega = math.sqrt(parameters.estimator.disturbance_drift / (sigma_mps * root_s))
+        omega = bandwidth * min(omega, _RADIANS_PER_UPDATE / max(sensor.interval_s, SAME_TIME_S))
+        self.disturbance_noise = sensor.noise_mps * root_s * math.sqrt(omega**3 / math.sqrt(8))
+        # While the vehicle tries to set off, static friction follows the force and is not steady.
+        is_setting_off = wanted_mps and abs(self.speed_mps) < parameters.hold.speed
+        is_steady = parameters.estimator.steady and not is_setting_off
+        return Noise(sigma_mps, omega**2 * sigma_mps * root_s, sensor.noise_mps * is_steady)
+
+    def _filter(self, sample: Measurement, dt: float, noise: Noise) -> bool:
+        force = self._history.mean_force_n(self.time_s, sample.time_s) / self._model.inertia_kg
+        self._horizon = horizon = self._horizon or MovingHorizon(
+            self._parameters, self.speed_mps, self.disturbance, noise
+        )
+        try:
+            if not horizon.add(dt, force, self.slope.slope_rad, sample.speed_mps, noise):
+                return False
+        except Exception:  # whatever the solver does, the measurement itself will serve
+            return False
+        self.speed_mps, self.disturbance = horizon.speed_mps, horizon.disturbance
+        return True
+
+    def _average(self, dt: float) -> None:
+        """The long means pause in a manoeuvre, whose disturbance is mostly an error of the gain."""
+        weight = -math.expm1(-dt / _RECENT_S)
+        self.recent_disturbance += weight * (self.disturbance - self.recent_disturbance)
+        self.acceleration = self._explained() + self.recent_disturbance
+        dt /= 1 + (self.acceleration / _MANOEUVRE) ** 4
+        # At first they are plain averages, so that they soon find an unreported hill.
+        self._settling_s = min(self._settling_s + dt, _SETTLING_S)
+        weight = -math.expm1(-dt / max(self._settling_s, _RECENT_S))
+        self.settled_disturbance += weight * (self.disturbance - self.settled_disturbance)
+        self.settled_speed_mps += weight * (self.speed_mps - self.settled_speed_mps)
+
+    def _explained(self) -> float:
+        """The acceleration that the model gives for the commands behind the present disturbance."""
+        force_n = self._history.mean_force_n(self.time_s - _RECENT_S, self.time_s)
+        resistance = self._model.resistance(self.speed_mps, self.slope.slope_rad)
+        return force_n / self._model.inertia_kg - resistance
+
+    def _restart(self, speed_mps: float, disturbance: float) -> None:
+        settings = self._parameters.estimator
+        limit = settings.disturbance_max if settings.enabled else 0.0
+        self.speed_mps, self.disturbance = speed_mps, min(max(disturbance, -limit), limit)
+        self.acceleration: float = 0.0
+        self.recent_disturbance, self._horizon, self._is_reckoning = self.disturbance, None, False

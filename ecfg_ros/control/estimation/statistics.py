@@ -1,0 +1,103 @@
+"""The one description of the speed sensor, measured from its samples.
+
+Every threshold on the reading, and the estimator's bandwidth, follows from it.
+- Noise: second differences hardly see real motion, and for white noise
+  E|y[k] - 2 y[k-1] + y[k-2]| = √(12/π) σ.
+- Update interval: the time between changes of the value. A repeated value is old information,
+  until it has stood for so long that the sensor must have measured it again.
+- Quantisation: a sensor that returns to a value which it has just left is quantised, and its
+  repeated values are real measurements.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+
+from .odometry import SAME_TIME_S, Measurement
+
+SIGMAS = 4.0  # standard deviations that noise is taken not to exceed
+SMOOTHING_S = 0.3  # the time constant of the mean reading
+LONGEST_HOLD_S = 1.2  # pulse-timing sensors commonly hold their last value for 1 s
+_HOLD_INTERVALS = 5.0  # the time between pulses grows by up to this factor in a stop
+_NOISE_MEMORY = 50  # samples, which measure the noise to about 15 %
+_RECENT_CHANGES = 6  # enough to tell a quantised sensor's dithering from chance
+LEAST_NOISE_MPS = 0.001  # below it, the second differences are those of the motion
+
+
+class SensorStatistics:
+    def __init__(self, declared_noise_mps: float) -> None:
+        self.sample_noise_mps = declared_noise_mps  # of one sample
+        self.noise_mps = declared_noise_mps  # of the average of one control step's samples
+        self.interval_s = self.step_mps = 0.0  # the step is the one that ended the last hold
+        self.mean_mps = 0.0
+        self.weight = 1.0  # of the latest sample in the mean
+        self.is_noisy = False  # lately, noise has made every sample differ from the one before
+        self._values: deque[float] = deque(maxlen=_RECENT_CHANGES)
+        self._intervals_s: deque[float] = deque(maxlen=_RECENT_CHANGES // 2)
+        self._recent_mps: deque[float] = deque(maxlen=2)
+        self._changed_s = self._counted_s = self._smoothed_s = -math.inf
+        self._samples = self._changes = self._dithering = 0
+        self._is_held = False
+
+    def screen(self, sample: Measurement) -> Measurement | None:
+        """Takes in every sample, and gives it back unless it is old information."""
+        time_s, speed_mps = sample.time_s, sample.speed_mps
+        if not self._values or speed_mps != self._values[-1]:
+            self._add_change(time_s, speed_mps)
+        else:
+            self._is_held, sample = True, sample._replace(is_repeat=True)
+            hold_s = 0.0 if self._dithering else _HOLD_INTERVALS * self.interval_s
+            is_due = time_s - self._counted_s >= self.interval_s - SAME_TIME_S
+            if not is_due or time_s - self._changed_s < min(hold_s, LONGEST_HOLD_S):
+                return None
+        self._counted_s = time_s
+        # Neither a frozen reading nor the exact 0 of a standstill shows the noise.
+        if self._dithering or not (sample.is_repeat and (self.is_noisy or not speed_mps)):
+            self._add_to_noise(speed_mps)
+        return sample
+
+    def smooth(self, sample: Measurement, count: int) -> None:
+        """Takes in the average of `count` samples, once it is known to be no outlier."""
+        self.noise_mps = self.sample_noise_mps / math.sqrt(count)
+        self.weight = -math.expm1(-max(sample.time_s - self._smoothed_s, 0.0) / SMOOTHING_S)
+        self._smoothed_s, reach_mps = sample.time_s, SIGMAS * self.sample_noise_mps
+        # The mean smooths noise, but does not lag behind real motion by more than noise could.
+        behind_mps = (1 - self.weight) * (self.mean_mps - sample.speed_mps)
+        self.mean_mps = sample.speed_mps + min(max(behind_mps, -reach_mps), reach_mps)
+
+    def bound_mps(self, weight: float | None = None, sigmas: float = SIGMAS) -> float:
+        """The most that noise leaves in an exponential mean; by default in `mean_mps`."""
+        weight = self.weight if weight is None else weight
+        spread_mps = self.noise_mps * math.sqrt(weight / (2 - weight))
+        return SIGMAS * LEAST_NOISE_MPS + sigmas * spread_mps
+
+    @property
+    def is_at_zero(self) -> bool:
+        return abs(self.mean_mps) <= self.bound_mps() or (self._is_held and not self._values[-1])
+
+    def _add_change(self, time_s: float, speed_mps: float) -> None:
+        before_mps = self._values[-1] if self._values else 0.0
+        self._dithering = max(self._dithering - 1, 0)
+        if speed_mps and speed_mps in self._values:
+            self._dithering = _RECENT_CHANGES
+        # A run of zeros is a standstill, and says nothing about the sensor.
+        if before_mps and time_s - self._changed_s > SAME_TIME_S:
+            self._intervals_s.append(min(time_s - self._changed_s, LONGEST_HOLD_S))
+        self.interval_s = (min if self._dithering else max)(self._intervals_s, default=0.0)
+        self.step_mps = abs(speed_mps - before_mps) if self._is_held else 0.0
+        self._changes = 0 if self._is_held else self._changes + 1
+        is_changing = self._changes > _RECENT_CHANGES
+        self.is_noisy = is_changing and self.sample_noise_mps > LEAST_NOISE_MPS
+        self._values.append(speed_mps)
+        self._changed_s, self._is_held = time_s, False
+
+    def _add_to_noise(self, speed_mps: float) -> None:
+        if len(self._recent_mps) == 2:
+            older_mps, last_mps = self._recent_mps
+            sigma_mps = abs(speed_mps - 2 * last_mps + older_mps) / math.sqrt(12 / math.pi)
+            # Clipping keeps a jump, or a corner of the motion, from counting as noise.
+            sigma_mps = min(sigma_mps, SIGMAS * (self.sample_noise_mps + LEAST_NOISE_MPS))
+            self._samples = min(self._samples + 1, _NOISE_MEMORY)
+            self.sample_noise_mps += (sigma_mps - self.sample_noise_mps) / (self._samples + 1)
+        self._recent_mps.append(speed_mps)

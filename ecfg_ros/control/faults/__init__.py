@@ -1,0 +1,1 @@
+"""Fault detection: residuals, the detectors that read them, and the health of the sensor."""

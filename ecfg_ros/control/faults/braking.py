@@ -1,0 +1,83 @@
+"""The active test of a suspect sensor: change the force, and see whether the reading follows.
+
+If the force that got no response was driving the vehicle, the test is the start of the fallback
+stop. If that force was braking, the test releases it. The reading must follow the change by more
+than its noise, and by more than it was changing before.
+"""
+
+from __future__ import annotations
+
+import math
+
+from .codes import Fault
+from .detectors import UNDER_WAY_MPS, Context, Suspicion
+from .residuals import UNKNOWN_DELAY_S, Residual
+
+_TREND_ERROR = 0.15  # m/s²; the earlier trend is known about this well
+_RESPONSE_S = 0.6  # of braking shows through the noise of any usable sensor
+# A vehicle that reads about 0 may really stand, and the stop then drives it away. So the braking
+# grows at this share of the force's rate limit, and can be taken back soon after the reading moves.
+_PROBE_SHARE, _FASTEST_PROBE = 1 / 6, 6.0  # the second is in m/s³
+
+
+class BrakingTest:
+    def __init__(
+        self, suspicion: Suspicion, reckoned_mps: float, command: float, context: Context
+    ) -> None:
+        """`command` is the latest specific force."""
+        parameters, model, sensor, history = context
+        now, actuator = history.samples[-1], parameters.actuator
+        self.suspicion, self.stop_direction = suspicion, -math.copysign(1.0, reckoned_mps)
+        self.is_at_rest = suspicion.code in (Fault.STALL, Fault.ZERO_SIGNAL)
+        self._is_live = suspicion.code in (Fault.NO_RESPONSE, Fault.WRONG_SIGN)
+        self._direction = direction = -suspicion.direction if self._is_live else self.stop_direction
+
+        jerk = parameters.limits.force_rate / model.inertia_kg
+        self._probe_jerk = min(_PROBE_SHARE * jerk, _FASTEST_PROBE)
+        self._turned_s = now.time_s + max(-direction * command, 0.0) / jerk
+        self._acts_s = self._turned_s + actuator.brake_delay_s + actuator.time_constant
+        unknown_s = UNKNOWN_DELAY_S * parameters.vehicle.speed_scale + sensor.interval_s
+        self.deadline_s = self._acts_s + unknown_s + _RESPONSE_S + 2 * sensor.interval_s
+        # A reading that moves against the force would pass while the old force still acts.
+        self._is_reversed = suspicion.code is Fault.WRONG_SIGN
+        self._acts_s += unknown_s * self._is_reversed
+
+        # A hill may have been slowing the vehicle all along. More than a hill was a passing event.
+        trend = max(direction * suspicion.trend, 0.0)
+        self._trend = trend if trend <= parameters.monitor.disturbance_max else 0.0
+        uphill = direction * (suspicion.onset.disturbance - model.gravity(now.slope_rad))
+        braking = parameters.stop.deceleration + max(self._trend, uphill * self._is_live)
+        self._deceleration = braking if direction == self.stop_direction else 0.0
+        self._time_s, self._mean_mps, self._moved_mps = now.time_s, sensor.mean_mps, 0.0
+
+    def deceleration(self, time_s: float) -> float:
+        """The one to stop with during the test, in m/s²."""
+        probe = self._probe_jerk * max(time_s - self._turned_s, 0.0)
+        return probe if self.is_at_rest else self._deceleration
+
+    def follows(self, now: Residual, context: Context) -> bool:
+        """Whether the reading has followed so far. Call it once for each sample."""
+        parameters, _, sensor, _ = context
+        dt, self._time_s = now.time_s - self._time_s, now.time_s
+        moved_mps, self._mean_mps = sensor.mean_mps - self._mean_mps, sensor.mean_mps
+        is_slow = abs(sensor.mean_mps) < UNDER_WAY_MPS * parameters.vehicle.speed_scale
+        if is_slow and self._is_live and self._deceleration and not self.is_at_rest:
+            self.is_at_rest, self._moved_mps = True, min(self._moved_mps, 0.0)
+        if now.time_s <= self._acts_s:
+            return False
+        allowed = 0.0 if self.is_at_rest else self._trend + _TREND_ERROR
+        self._moved_mps += self._direction * moved_mps - allowed * dt
+        self._moved_mps = self._moved_mps if self._is_reversed else max(self._moved_mps, 0.0)
+        # Falling faster than any hill and this braking explain, or falling to 0, proves nothing.
+        fastest = parameters.monitor.disturbance_max + 2 * self._deceleration - self._trend
+        is_too_fast = self._moved_mps > fastest * (now.time_s - self._acts_s + sensor.interval_s)
+        is_plausible = self.is_past_zero(context) or not (is_too_fast or self.is_at_rest)
+        return is_plausible and self._moved_mps > 2 * sensor.bound_mps()
+
+    def is_past_zero(self, context: Context) -> bool:
+        """The reading says that the stopping force is driving the vehicle."""
+        return self.stop_direction * context.sensor.mean_mps > context.sensor.bound_mps()
+
+    def is_conclusive(self, now: Residual, context: Context) -> bool:
+        """A reading that fell against the force may be falling still, so it must keep following."""
+        return now.time_s > self.deadline_s or not self._is_reversed or self.is_past_zero(context)

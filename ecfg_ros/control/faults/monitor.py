@@ -1,0 +1,199 @@
+"""Passes each sample from the residual history through the detectors to the sensor's health.
+
+It alone decides whether the estimator uses the sample, reckons without it, or is reset.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from ..actuation.history import CommandHistory
+from ..estimation.estimator import Estimator
+from ..estimation.odometry import Measurement
+from ..estimation.statistics import SensorStatistics
+from ..model import VehicleModel
+from ..parameters import Parameters
+from .braking import BrakingTest
+from .codes import NO_FAULT, Fault, FaultReport
+from .detectors import Context, Facts, NoResponse, StuckSignal, Suspicion
+from .health import Health, SensorHealth
+from .residuals import Residual, ResidualHistory
+from .slip import Slip
+
+_SETTLING_S = 1.0  # the tyres and the body after a slip, or the vehicle at the force's limit
+_SHORTFALL = 0.6  # of the expected acceleration; less is more than a load explains
+
+
+class Diagnosis(NamedTuple):
+    """What the monitor tells the later stages of a control step."""
+
+    fault: FaultReport = NO_FAULT  # latched
+    is_suspect: bool = False
+    warning: str = ""
+    test_ratio: float = 0.0  # the detectors' largest; above 1 the sensor becomes suspect
+    probe_deceleration: float | None = None  # takes the place of `stop.deceleration`
+    grip: tuple[float, float] = -math.inf, math.inf  # the specific forces that the road takes
+    invalid_since_s: float = math.inf  # nothing should be learnt from readings after this
+
+
+class Monitor:
+    def __init__(
+        self,
+        parameters: Parameters,
+        commands: CommandHistory,
+        sensor: SensorStatistics,
+        estimator: Estimator,
+        is_closed_loop: bool,
+    ) -> None:
+        """In open loop the commands move nothing, so there is no stop to test the sensor with."""
+        self._commands, self._estimator, self._is_closed_loop = commands, estimator, is_closed_loop
+        self._context = Context(parameters, VehicleModel(parameters), sensor, ResidualHistory())
+        self.health, self._slip = SensorHealth(), Slip()
+        self._detectors: tuple[StuckSignal, NoResponse] | None = None  # only under feedback
+        self._latest, self._warning = Measurement(0.0, 0.0, 0.0, 0.0), ""
+
+    def configure(self, parameters: Parameters, is_learnt: bool) -> None:
+        before = self._context.parameters
+        self._context = Context(parameters, VehicleModel(parameters), *self._context[2:])
+        if not is_learnt and (before.vehicle, before.model) != (
+            parameters.vehicle,
+            parameters.model,
+        ):
+            self._detectors = None
+
+    @property
+    def is_trusted(self) -> bool:
+        return self.health.state is Health.TRUSTED
+
+    @property
+    def is_slipping(self) -> bool:
+        return self._slip.onset is not None
+
+    def clear(self) -> None:
+        if not self.is_trusted:
+            self._estimator.reset(self._latest, self._estimator.disturbance)
+        if self.health.fault.code or not self.is_trusted:
+            self._detectors = None
+            self.health.clear()
+
+    def interrupt(self) -> None:
+        """The odometry is silent. A test that cannot be finished has not been passed."""
+        self._detectors = None
+        self._slip.forget()
+        self.health.fail(self._latest.speed_mps)
+
+    def update(
+        self, sample: Measurement, count: int, is_driven: bool, wanted_mps: float, bandwidth: float
+    ) -> bool:
+        """Takes the average of `count` samples. False if it is an outlier."""
+        context, estimator = self._context, self._estimator
+        now = context.history.add(sample, context.model, self._commands, estimator)
+        is_slipping = self._watch_slip(sample, is_driven)
+        if self.is_trusted and not is_slipping and estimator.is_outlier(sample):
+            return False
+        context.sensor.smooth(sample, count)
+        self._latest, self._warning = sample, ""
+        if self.health.test:
+            self._judge(self.health.test, sample, now)
+        elif not is_slipping:
+            estimator.update(sample, is_driven, wanted_mps, bandwidth)
+            if is_driven and not self.health.fault.code:
+                self._detect(sample, now, wanted_mps)
+                return True
+        self._detectors = None
+        return True
+
+    def diagnosis(self, time_s: float) -> Diagnosis:
+        health, slip, warning = self.health, self._slip, self._warning
+        test, is_suspect = health.test, health.state is Health.SUSPECT
+        if is_suspect:
+            warning = "the odometry is suspect, so the vehicle brakes to test it"
+        elif self.is_slipping or time_s < slip.ended_s + _SETTLING_S:
+            warning = "the wheels spin or lock, so the force is cut back"
+        onset = test.suspicion.onset if test else slip.onset
+        grip = slip.limit(time_s)
+        limits = (-grip, 0.0 if slip.direction > 0 and slip.onset else grip)
+        return Diagnosis(
+            fault=health.fault,
+            is_suspect=is_suspect,
+            warning=warning,
+            test_ratio=max(
+                (each.ratio for each in self._detectors or ()), default=float(bool(test))
+            ),
+            probe_deceleration=test.deceleration(time_s) if test and is_suspect else None,
+            grip=(0.0, grip) if slip.direction < 0 and slip.onset else limits,
+            invalid_since_s=onset.time_s if onset else math.inf,
+        )
+
+    def _reset(self, sample: Measurement, onset: Residual, speed_mps: float | None = None) -> None:
+        """Restarts the estimator with the disturbance from before the onset."""
+        state = sample if speed_mps is None else sample._replace(speed_mps=speed_mps)
+        self._estimator.reset(state, onset.disturbance)
+
+    def _watch_slip(self, sample: Measurement, is_driven: bool) -> bool:
+        context, slip = self._context, self._slip
+        is_on = context.parameters.traction.enabled and self._is_closed_loop
+        if not (is_on and is_driven and self.is_trusted):
+            slip.forget()
+        elif onset := slip.onset:
+            if slip.has_ended(
+                onset, self._estimator.predict(sample.time_s, self._commands), context
+            ):
+                self._reset(sample, onset)
+        elif slip.has_begun(context) and (onset := slip.onset):
+            self._reset(sample, onset, context.history.reckon(context.model, onset))
+        return self.is_slipping
+
+    def _detect(self, sample: Measurement, now: Residual, wanted_mps: float) -> None:
+        parameters, _, sensor, _ = context = self._context
+        is_at_rest = abs(sensor.mean_mps) <= max(parameters.hold.speed, sensor.bound_mps())
+        # At rest, and meant to be: friction or a brake may take up any force.
+        if not self._detectors or (is_at_rest and abs(wanted_mps) <= sensor.bound_mps()):
+            self._detectors = StuckSignal(now), NoResponse(now)
+            return
+        stuck, response = self._detectors
+        saturated_s = self._commands.saturated_for_s(now.time_s)
+        facts = Facts(
+            is_repeat=sample.is_repeat,
+            has_jumped=self._estimator.has_jumped,
+            is_saturated=saturated_s > _SETTLING_S / 2,
+            acquitted_direction=self.health.acquitted_direction(now.time_s, response.direction),
+        )
+        found = stuck.update(now, sample.is_repeat, context)
+        found = found or response.update(now, wanted_mps, facts, context)
+        if parameters.monitor.enabled and self._is_closed_loop:
+            if found:
+                self._suspect(found, sample)
+            elif saturated_s > _SETTLING_S and self._falls_short(now, response.direction):
+                self._warning = "the actuator is saturated, and the speed falls short"
+        elif found and found.code in (Fault.STALL, Fault.ZERO_SIGNAL):
+            # The obstacle may go at any moment, so the disturbance must not wind up against it.
+            self._reset(sample, found.onset)
+            self._warning = "the vehicle is blocked"
+
+    def _falls_short(self, now: Residual, direction: float) -> bool:
+        earlier = self._context.history.since(now.time_s - _SETTLING_S)[-1]
+        gained_mps = now.speed_mps - earlier.speed_mps
+        expected_mps = gained_mps - (now.integral_mps - earlier.integral_mps)
+        return direction * gained_mps < _SHORTFALL * max(direction * expected_mps, 0.0)
+
+    def _suspect(self, suspicion: Suspicion, sample: Measurement) -> None:
+        suspicion = suspicion._replace(onset=self.health.onset_of(suspicion))
+        reckoned_mps = self._context.history.reckon(self._context.model, suspicion.onset)
+        command = self._commands.latest_n / self._context.model.inertia_kg
+        self.health.suspect(BrakingTest(suspicion, reckoned_mps, command, self._context))
+        self._reset(sample, suspicion.onset, reckoned_mps)
+
+    def _judge(self, test: BrakingTest, sample: Measurement, now: Residual) -> None:
+        health, context = self.health, self._context
+        follows = test.follows(now, context)
+        if health.state is Health.SUSPECT and follows and test.is_conclusive(now, context):
+            health.acquit(now.time_s)
+            self._reset(sample, test.suspicion.onset)
+        elif now.time_s > test.deadline_s:
+            health.fail(sample.speed_mps)
+            # Even now, a force that the reading grows with is driving the vehicle, and must end.
+            is_stopping = test.stop_direction * self._estimator.speed_mps < 0
+            if is_stopping and follows and test.is_past_zero(context):
+                self._reset(sample, test.suspicion.onset, 0.0)

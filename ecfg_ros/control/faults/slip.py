@@ -1,0 +1,82 @@
+"""Detects wheels that spin or lock, and finds the force that the road will take.
+
+A CUSUM finds a reading that follows the force faster than the whole vehicle could. Slip only moves
+momentum into the wheels, and they give it back. So dead reckoning still gives the vehicle's speed,
+and the mean force over the slip is the grip.
+"""
+
+from __future__ import annotations
+
+import math
+
+from ..estimation.statistics import SIGMAS
+from .cusum import Cusum
+from .detectors import Context
+from .residuals import Residual
+
+_LEAST_FORCE = 0.4  # m/s²; even ice takes this much
+# A vehicle may answer with this many times the force, plus a hill. After a slip the road is known
+# to be slippery, and far less is allowed: the second pair, whose hill is in m/s².
+_MOST_GAIN, _SLIPPERY_GAIN, _SLIPPERY_HILL = 2.0, 1.2, 0.3
+_SLIP_MPS = 0.2  # beyond noise; a tyre's own creep and the driveline's play add less
+_SHORTEST_S, _LONGEST_S = 0.25, 4.0  # a shorter slip was a hop, and a longer one was none
+_RETURN_S, _RETURN = 0.15, 1.5  # with no force, a slipping wheel returns faster than this, in m/s²
+_GRIP_USED = 0.85  # leaves room for the error of the grip's estimate
+_RECOVERY_S = 20.0  # the limit is back at the grip after 8 s, and gone after 30
+
+
+class Slip:
+    def __init__(self) -> None:
+        self.onset: Residual | None = None  # only while the wheels slip
+        self.direction, self.ended_s, self._most_mps = 1.0, -math.inf, 0.0
+        self._cusum: Cusum | None = None
+        self._grip, self._gripped_s, self._road = math.inf, -math.inf, 0.0
+
+    def limit(self, time_s: float) -> float:
+        """The most specific force that should be asked for, in m/s²."""
+        age = (time_s - self._gripped_s) / _RECOVERY_S
+        return _GRIP_USED * self._grip * math.exp(age**2) if age < 1.5 else math.inf
+
+    def forget(self) -> None:
+        self.onset = self._cusum = None
+
+    def has_begun(self, context: Context) -> bool:
+        """Call for each sample while the wheels grip."""
+        parameters, model, sensor, history = context
+        now, before = history.samples[-1], history.samples[-min(len(history.samples), 2)]
+        direction, dt = math.copysign(1.0, now.force), now.time_s - before.time_s
+        if abs(now.force) < _LEAST_FORCE or direction != self.direction:
+            self._cusum, self.direction = None, direction
+            return False
+        cusum = self._cusum = self._cusum or Cusum(before)
+        gain, hill, road = _MOST_GAIN, parameters.monitor.disturbance_max, cusum.onset.disturbance
+        if self.limit(now.time_s) < math.inf:
+            gain, hill, road = _SLIPPERY_GAIN, _SLIPPERY_HILL, self._road
+        most = hill + max(direction * (road - model.resistance(before.speed_mps, now.slope_rad)), 0)
+        excess_mps = direction * (now.speed_mps - before.speed_mps) - most * dt
+        if excess_mps > 0 or cusum.ratio:
+            excess_mps -= gain * max(direction * each for each in history.acting_forces()) * dt
+        noise_mps = max(sensor.noise_mps, parameters.estimator.speed_noise * 0.75)
+        if cusum.add(now, excess_mps, _SLIP_MPS + SIGMAS * noise_mps) > 1:
+            self.onset, self._most_mps = cusum.onset, 0.0
+        return self.onset is not None
+
+    def has_ended(self, onset: Residual, reckoned_mps: float, context: Context) -> bool:
+        """Call for each sample while they slip. A reading that does not return was no slip."""
+        history, direction = context.history, self.direction
+        now, elapsed_s = history.samples[-1], history.samples[-1].time_s - onset.time_s
+        earlier = history.since(now.time_s - _RETURN_S - context.sensor.interval_s)[-1]
+        returned_mps = direction * (earlier.speed_mps - now.speed_mps)
+        is_cut = max(direction * each for each in history.acting_forces()) < _LEAST_FORCE
+        has_settled = is_cut and returned_mps <= _RETURN * (now.time_s - earlier.time_s)
+        slip_mps = direction * (now.speed_mps - reckoned_mps)
+        self._most_mps = max(self._most_mps, slip_mps)
+        if slip_mps > _SLIP_MPS and not has_settled and elapsed_s < _LONGEST_S:
+            return False
+        if slip_mps < self._most_mps / 2 and elapsed_s > _SHORTEST_S:
+            impulse_mps = now.response_mps - now.integral_mps - onset.response_mps
+            self._grip = max(abs(impulse_mps + onset.integral_mps) / elapsed_s, _LEAST_FORCE)
+            self._gripped_s = now.time_s
+        self.ended_s, self._road = now.time_s, onset.disturbance
+        self.forget()
+        return True

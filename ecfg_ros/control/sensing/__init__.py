@@ -1,1 +1,0 @@
-"""Which odometry to believe, and what it says about the vehicle."""

@@ -1,1 +1,0 @@
-"""The vehicle's mass, delay and lag, learnt from how its speed answers the commands."""

@@ -1,1 +1,0 @@
-"""Notices odometry that does not answer the force."""
