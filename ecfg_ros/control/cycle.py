@@ -23,7 +23,7 @@ from .planning.tracker import Goal, Tracked, Tracker
 from .safety.faults import find_time_out, find_warning
 from .safety.hold import Hold
 from .safety.limits import MAX_PUSH, limited_n
-from .safety.modes import PASSIVE, Facts, State, intent_of, next_mode
+from .safety.modes import PASSIVE, Facts, Rest, State, intent_of, next_mode
 from .safety.rollbacks import Rollbacks
 from .safety.stopping import brake_blindly, ramp_down
 from .sensing import Sensing
@@ -165,13 +165,16 @@ class Cycle:
     ) -> Facts:
         may_hold = self._parameters.hold.enabled or self._parameters.actuator.has_pedals
         is_idle = may_hold and not self._tracker.imminent_mps(inputs.time_s, goal.reference)
+        rest = self._hold.watch(self._parameters, estimate, diagnosis.is_suspect)
+        if fault.code is Fault.ROLLBACK:  # feedback would press the throttle again
+            rest = Rest(is_slow=True, has_settled=True)
         return Facts(
             is_engaged=inputs.is_engaged,
             has_odometry=estimate.has_odometry,
             has_reference=inputs.has_reference or bool(diagnosis.fault.code),
             has_fault=bool(fault.code) or diagnosis.is_suspect,
             is_asked_to_stand=is_idle or bool(goal.outlook.standing_for),
-            rest=self._hold.watch(self._parameters, estimate, diagnosis.is_suspect),
+            rest=rest,
         )
 
     def _track(
@@ -209,8 +212,8 @@ class Cycle:
         if estimate.is_blind and reach.heading:
             return brake_blindly(parameters, model, estimate, reach.heading, is_held, needed)
         if mode is State.STOPPING:
-            lasting = estimate.lasting_disturbance(0.0, parameters.vehicle.speed_scale)
-            estimate = estimate if needed else estimate._replace(disturbance=lasting)
+            if not needed:
+                estimate = estimate._replace(disturbance=estimate.disturbance_at_rest)
             return ramp_down(parameters, model, estimate, needed, diagnosis.probe_deceleration)
         if self._mode is State.HOLDING:
             return self._hold.keep(parameters, model, estimate)

@@ -16,6 +16,7 @@ from .parameters import Parameters
 
 # Commands older than both of these no longer say what moves the vehicle.
 _STALE_COMMAND_S, _STALE_COMMAND_CYCLES = 0.5, 3
+_SETTING_OFF_S = 1.0  # a car takes about this long to reach the second pulse of a coarse encoder
 
 
 class Sensing:
@@ -25,14 +26,16 @@ class Sensing:
         self, parameters: Parameters, commands: CommandHistory, applied: CommandHistory
     ) -> None:
         self._parameters, self._commands, self._applied = parameters, commands, applied
-        self.sensor = sensor = SensorStatistics(parameters.estimator.speed_noise)
+        self.sensor = sensor = SensorStatistics(
+            parameters.estimator.speed_noise, parameters.hold.speed
+        )
         self._estimator = Estimator(parameters, applied, sensor)
         self.monitor = Monitor(parameters, applied, sensor, self._estimator, applied is commands)
         self._heard_s = self._last_seen_mps = 0.0
-        self._is_blind, self._outliers = False, 0
+        self._is_blind, self._was_asked_to_move, self._outliers = False, False, 0
 
     def configure(self, parameters: Parameters, is_learnt: bool) -> None:
-        self._parameters = parameters
+        self._parameters, self.sensor.rest_mps = parameters, parameters.hold.speed
         self._estimator.configure(parameters, is_learnt)
         self._commands.configure(parameters)
         self.monitor.configure(parameters, is_learnt)
@@ -56,6 +59,10 @@ class Sensing:
         if not inputs.is_engaged or monitor.health.is_lifted_by(inputs.reference_mps):
             monitor.clear()
         is_driven = inputs.is_engaged and last.is_feedback and self._commands_are_fresh(time_s)
+        is_asked_to_move = is_driven and bool(last.wanted_mps)
+        if is_asked_to_move and not self._was_asked_to_move:
+            self.sensor.await_change(time_s + _SETTING_OFF_S * self._parameters.vehicle.speed_scale)
+        self._was_asked_to_move = is_asked_to_move
         accepted = self._take_in(inputs.odometry, is_driven, last.wanted_mps, bandwidth)
         if not estimator.has_started:
             return Estimate(), Diagnosis()
@@ -94,7 +101,6 @@ class Sensing:
             recent_disturbance=estimator.recent_disturbance,
             acceleration=estimator.acceleration,
             settled_disturbance=estimator.settled_disturbance,
-            settled_speed_mps=estimator.settled_speed_mps,
             disturbance_noise=estimator.disturbance_noise,
             is_driven=is_driven and not is_reckoned,
             is_engaged=inputs.is_engaged,
@@ -105,7 +111,11 @@ class Sensing:
         ), diagnosis
 
     def _take_in(
-        self, samples: tuple[Measurement, ...], is_driven: bool, wanted_mps: float, bandwidth: float
+        self,
+        samples: tuple[Measurement, ...],
+        is_driven: bool,
+        wanted_mps: float,
+        bandwidth: float,
     ) -> tuple[Measurement, ...]:
         """Gives the average of the new samples, if there are any and it is no outlier."""
         parameters = self._parameters

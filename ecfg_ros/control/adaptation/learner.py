@@ -59,12 +59,12 @@ class Learner:
             return
         for each in estimate.accepted:
             sample = Sample(each.time_s, each.speed_mps, estimate.slope_rad, last.wanted_mps)
-            self._add(declared, sample, history.saturated_s)
+            self._add(declared, sample)
         hop_s = _UNSURE_HOP_S if self._is_unsure else _HOP_S
         if self._window and self._window[-1].time_s >= self._looked_s + hop_s:
             self._look(declared, history)
 
-    def _add(self, declared: Parameters, sample: Sample, saturated_s: float) -> None:
+    def _add(self, declared: Parameters, sample: Sample) -> None:
         window, time_s = self._window, sample.time_s
         # Near standstill, friction sticks and sensors go dead.
         is_moving = abs(sample.speed_mps) > 2 * declared.hold.speed
@@ -74,9 +74,7 @@ class Learner:
             self._moved_s = time_s
         # The first start shows the delay seconds before anything else, which is worth some error.
         is_first_start = self._is_unsure and (not window or self._moved_s < window[0].time_s)
-        # A driver's force is not known, and a saturated actuator may give less than it is told.
-        timing_s = max(each.delay_s + each.lag_s for each in self.summaries)
-        is_known = time_s > max(self._driver_s + UNKNOWN_DELAY_S, saturated_s + timing_s)
+        is_known = time_s > self._driver_s + UNKNOWN_DELAY_S  # a driver's force is not
         has_gap = window and not 0 <= time_s - window[-1].time_s <= declared.timeouts.odometry
         if has_gap or not (is_known and (is_moving or is_first_start)):
             window.clear()
@@ -99,8 +97,10 @@ class Learner:
         self._earlier.append((end_s, banks))
         while self._earlier[0][0] < end_s - LONGEST_FAULT_S:
             self._earlier.popleft()
+        timing_s = max(each.delay_s + each.lag_s for each in self.summaries)
+        is_saturated = history.saturated_s > start_s - timing_s
         updated = (
-            bank.updated(own, new_s, new_s / (end_s - start_s)) if own else bank
+            bank.updated(own, new_s, new_s / (end_s - start_s), is_saturated) if own else bank
             for bank, own in zip(banks, _apportion(banks, data), strict=True)
         )
         pairs = zip(updated, self._priors, strict=True)

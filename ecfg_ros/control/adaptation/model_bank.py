@@ -23,7 +23,7 @@ _LOG_LOAD = math.log(0.02)  # the probability of a new load, at each stop
 _LOG_CHANGE = -12.0  # that of a change while driving; one odd manoeuvre must not overturn the rest
 _LOG_PREVAILS = 5.0  # the odds at which the rival becomes the known vehicle
 _DOUBT_PER_S = 4.0  # a change becomes as likely as a load in about one period of an oscillation
-_WEAK_BRAKING = 0.75  # of the known gain; an ordinary load takes less away
+_WEAK = 0.75  # of the known gain; an ordinary load takes less away
 _MEMORY_S = 60.0  # of motion that excites the model
 # Levels of the disturbance's drift, in m/s²/√s. The last marks a window as an outlier, as in a gear
 # shift or on a kerb. So does the one before it, unless the reference caused the motion.
@@ -48,6 +48,7 @@ class ModelBank(NamedTuple):
     precisions: Floats  # of the gains
     log_drifts: Floats  # the recent evidence for each level
     is_informed: bool = False
+    driven_gain: float = 1.0  # as last found from driving within the limits
     advantage: float = 0.0  # the recent log ratio of the declared model's errors to this one's
 
     @classmethod
@@ -77,7 +78,9 @@ class ModelBank(NamedTuple):
         """The load may have changed."""
         return self._with_rival(_LOG_LOAD)
 
-    def updated(self, data: Regression, new_s: float, share: float) -> ModelBank:
+    def updated(
+        self, data: Regression, new_s: float, share: float, is_saturated: bool
+    ) -> ModelBank:
         """Only the last `new_s` of the window, which are this `share` of it, are new."""
         speed, impulse = data.speed, data.impulse
         weights = 1 / (data.noise_variance + _DRIFTS[:, None] ** 2 * data.road_variances)
@@ -103,13 +106,18 @@ class ModelBank(NamedTuple):
         if level >= len(_DRIFTS) - 2 + data.was_asked or not 1 / MAX_GAIN < gain < MAX_GAIN:
             return bank._doubting(new_s)
 
-        # Too low a gain makes the loop unstable, so weak braking must not pass for a heavy vehicle.
-        if data.is_regenerating and gain < _WEAK_BRAKING * self.summary().gain:
+        # Too low a gain makes the loop unstable, so a weak actuator must not pass for a load.
+        is_limited = data.is_regenerating or is_saturated
+        if is_limited and gain < _WEAK * self.driven_gain:
             return self
 
         kept = math.exp(-new_s / _MEMORY_S)
         bank = bank._replace(precisions=kept * self.precisions, log_weights=self._faded(kept))
         bank = bank._fitted(*(share * each[level] for each in sums))
+        if is_saturated:  # the window shows when the actuator acts, but not how strongly
+            bank = bank._replace(gains=self.gains, precisions=self.precisions)
+        elif not is_limited:
+            bank = bank._replace(driven_gain=bank.summary().gain)
         log_drifts = recent * self.log_drifts + share * scores
         log_drifts = np.maximum(log_drifts - log_drifts.max(), -_MOST_LOG_ODDS)
         bank = bank._replace(log_drifts=log_drifts, is_informed=True)

@@ -15,8 +15,8 @@ _LEAST_SWING, _SWING_SIGMAS = 0.3, 6.0  # from peak to peak, in m/s² and in the
 _LONGEST_SWING_S = 2.5  # slower ones are rolling hills or manoeuvres
 _SWINGS = 5  # one bump, or one corner of the reference, makes fewer
 _BACK_OFF = 0.7  # for each further swing
-_LEAST_BANDWIDTH = 0.1  # the loop is then about as slow as a cautious PI controller
-_RECOVERY_S = 60.0  # the time constant with which the bandwidth returns, in case the cause has gone
+_LEAST_BANDWIDTH = 0.1  # by then the estimator is at its slowest
+_RECOVERY_S = 40.0  # the time constant with which the bandwidth returns, in case the cause has gone
 
 
 class OscillationMonitor:

@@ -110,13 +110,15 @@ class Adaptation:
         if is_new := learner.summaries is not self._summaries:
             self._summaries, self._aim = learner.summaries, _aim(declared, learner)
         # Another model may well have removed the cause of an oscillation, so it gets a new trial.
-        if self.bandwidth == 1 or _differ(now, self._oscillated_with):
+        if self._oscillation.bandwidth == 1 or _differ(now, self._oscillated_with):
             self._oscillated_with = now
-            if self.bandwidth < 1:
+            if self._oscillation.bandwidth < 1:
                 self._oscillation = OscillationMonitor()
         aim = self._aim
-        if self.bandwidth < 1:
-            aim = aim._replace(confidence=aim.confidence * max(4 * self.bandwidth - 3, 0.0))
+        if self._oscillation.bandwidth < 1:
+            aim = aim._replace(
+                confidence=aim.confidence * max(4 * self._oscillation.bandwidth - 3, 0.0)
+            )
         if all(abs(a - b) < least for a, b, least in zip(aim, now, _WORTH_A_CHANGE, strict=True)):
             if is_new:
                 self._report(now)

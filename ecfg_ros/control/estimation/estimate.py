@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from .odometry import Measurement
 
+MANOEUVRE = 0.3  # m/s²; less acceleration, or less shortfall, is within ordinary cruising
 _WEAKEST_GAIN = 0.3  # regeneration with a cold or full battery gives about this share
-_SMALL_CHANGE_MPS = 0.25  # times `Vehicle.speed_scale`; less is the loop's own wander
 
 
 class Estimate(NamedTuple):
@@ -28,7 +28,6 @@ class Estimate(NamedTuple):
     disturbance: float = 0.0
     recent_disturbance: float = 0.0  # its mean, with less noise
     settled_disturbance: float = 0.0  # its mean from before the present manoeuvre
-    settled_speed_mps: float = 0.0  # the speed that went with that
     disturbance_noise: float = 0.0  # the standard deviation that the sensor's noise gives it
     is_driven: bool = False  # by known commands, under feedback from accepted readings
     is_engaged: bool = False
@@ -37,21 +36,18 @@ class Estimate(NamedTuple):
     last_seen_mps: float = 0.0  # the speed at which it became blind
     overrun_mps: float = 0.0  # a friction brake has since taken this much more than that speed
 
-    def lasting_disturbance(self, target_mps: float, scale: float) -> float:
-        """The disturbance to expect on arrival at a constant speed. This is the anti-windup.
+    @property
+    def disturbance_at_rest(self) -> float:
+        """The disturbance to expect at the end of a stop. This is the stop's anti-windup.
 
-        A weak actuator shows as a disturbance that opposes the manoeuvre, and that ends with it.
-        To counter it up to the end would overshoot, or reverse after a stop. With the gain g and
-        the acceleration a it is a (1/g - 1), so what remains when the approach stalls is real.
+        Weak braking shows as a disturbance that pushes the vehicle on, and that ends with the
+        braking. To counter it up to the end would reverse the vehicle. With the gain g and the
+        deceleration a it is a (1/g - 1), so whatever remains when the stop stalls is a real hill.
         """
-        change_mps = target_mps - self.settled_speed_mps
-        direction = math.copysign(1.0, change_mps)
-        shortfall = direction * (self.settled_disturbance - self.disturbance)
-        shortfall = max(
-            min(shortfall, direction * self.acceleration * (1 / _WEAKEST_GAIN - 1)), 0.0
-        )
-        share = min(max(abs(change_mps) / (_SMALL_CHANGE_MPS * scale) - 1, 0.0), 1.0)
-        return self.disturbance + direction * share * shortfall
+        direction = math.copysign(1.0, self.speed_mps)
+        shortfall = direction * (self.disturbance - self.settled_disturbance) - MANOEUVRE
+        most = -direction * self.acceleration * (1 / _WEAKEST_GAIN - 1)
+        return self.disturbance - direction * max(min(shortfall, most), 0.0)
 
 
 class Demand(NamedTuple):

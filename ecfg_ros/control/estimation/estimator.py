@@ -12,6 +12,7 @@ import math
 from ..actuation.history import CommandHistory
 from ..model import VehicleModel
 from ..parameters import GRAVITY, Parameters
+from .estimate import MANOEUVRE
 from .kalman import Noise
 from .moving_horizon import MovingHorizon
 from .odometry import MAX_SPEED_MPS, SAME_TIME_S, Measurement
@@ -20,9 +21,9 @@ from .statistics import LONGEST_HOLD_S, SensorStatistics
 
 _GATE_SIGMAS = 6.0  # a reading beyond this, and beyond what 1 g could add, is an outlier
 JUMP_SAMPLES = 3  # outliers in a row that agree with each other are a real jump
-_RADIANS_PER_UPDATE = 0.5  # the most ω, times the update interval: 12 samples in a period
+_MOST_PHASE_RAD = 0.7  # ω times the update interval, so that a period has 9 samples
+_SLOWEST = 0.7  # rad/s on a car; backing off ends here, near a cautious PI controller
 _RECENT_S, _SETTLING_S = 0.5, 2.0  # the time constants of the disturbance's two means
-_MANOEUVRE = 0.3  # m/s²; at this acceleration the long means move half as fast
 _PREDICTION_STEP_S, _MAX_PREDICTION_STEPS = 0.1, 50
 
 
@@ -34,8 +35,9 @@ class Estimator:
     ) -> None:
         self._parameters, self._model = parameters, VehicleModel(parameters)
         self._history, self._sensor, self.slope = history, sensor, SlopeFilter()
-        self.innovation_mps = self.disturbance_noise = self._settling_s = 0.0
+        self.innovation_mps = self.disturbance_noise = self._settling_s = self.acceleration = 0.0
         self.disturbance = self.recent_disturbance = self.settled_disturbance = 0.0
+        self._sigma_mps = parameters.estimator.speed_noise
         self._horizon: MovingHorizon | None = None  # made when it is first needed
         self.reset(Measurement(0.0, 0.0, 0.0, 0.0), 0.0)
         self.has_started = self.has_jumped = False
@@ -48,7 +50,7 @@ class Estimator:
     def assume(self, disturbance: float) -> None:
         """Without feedback the motion says nothing about the disturbance, so a hold supplies it."""
         self._restart(self.speed_mps, disturbance)
-        self.settled_disturbance, self.settled_speed_mps = self.disturbance, self.speed_mps
+        self.settled_disturbance = self.disturbance
 
     def configure(self, parameters: Parameters, is_learnt: bool) -> None:
         """The disturbance takes up the change of the model, so that the force does not jump.
@@ -103,13 +105,12 @@ class Estimator:
         is_continuous = self.has_started and not (self.has_jumped or self._is_reckoning)
         is_continuous &= dt <= parameters.timeouts.odometry + LONGEST_HOLD_S
         self.has_started, self._outliers = True, 0
+        before_mps = self.speed_mps
         is_filtered = is_driven and parameters.estimator.enabled and is_continuous
         if is_filtered and self._filter(sample, dt, self._noise(dt, wanted_mps, bandwidth)):
-            self._average(dt)
+            self._average(dt, self.speed_mps - before_mps)
         else:
             self._restart(sample.speed_mps, self.disturbance)
-            if not is_driven:
-                self.settled_speed_mps = sample.speed_mps
         # Dead reckoning may have run ahead of a late sample.
         self.time_s = self.time_s + dt if is_continuous else sample.time_s
 
@@ -136,15 +137,15 @@ class Estimator:
             speed_mps = min(max(speed_mps, -MAX_SPEED_MPS), MAX_SPEED_MPS)
         return speed_mps
 
-    @property
-    def _sigma_mps(self) -> float:
-        return max(self._parameters.estimator.speed_noise, self._sensor.noise_mps)
-
     def _noise(self, dt: float, wanted_mps: float, bandwidth: float) -> Noise:
-        parameters, sensor, sigma_mps = self._parameters, self._sensor, self._sigma_mps
+        parameters, sensor = self._parameters, self._sensor
+        sigma_mps = max(parameters.estimator.speed_noise, sensor.noise_mps)
         root_s = math.sqrt(max(dt, SAME_TIME_S))
-        omega = math.sqrt(parameters.estimator.disturbance_drift / (sigma_mps * root_s))
-        omega = bandwidth * min(omega, _RADIANS_PER_UPDATE / max(sensor.interval_s, SAME_TIME_S))
+        own = math.sqrt(parameters.estimator.disturbance_drift / (sigma_mps * root_s))
+        omega = min(own, _MOST_PHASE_RAD / max(sensor.interval_s, SAME_TIME_S))
+        omega = max(bandwidth * omega, min(omega, _SLOWEST / parameters.vehicle.speed_scale))
+        # A slower filter has larger innovations, which must not be taken for outliers.
+        self._sigma_mps = sigma_mps = sigma_mps * own / omega
         self.disturbance_noise = sensor.noise_mps * root_s * math.sqrt(omega**3 / math.sqrt(8))
         # While the vehicle tries to set off, static friction follows the force and is not steady.
         is_setting_off = wanted_mps and abs(self.speed_mps) < parameters.hold.speed
@@ -164,17 +165,16 @@ class Estimator:
         self.speed_mps, self.disturbance = horizon.speed_mps, horizon.disturbance
         return True
 
-    def _average(self, dt: float) -> None:
-        """The long means pause in a manoeuvre, whose disturbance is mostly an error of the gain."""
+    def _average(self, dt: float, gain_mps: float) -> None:
+        """The long mean pauses in a manoeuvre, whose disturbance is mostly an error of the gain."""
         weight = -math.expm1(-dt / _RECENT_S)
         self.recent_disturbance += weight * (self.disturbance - self.recent_disturbance)
-        self.acceleration = self._explained() + self.recent_disturbance
-        dt /= 1 + (self.acceleration / _MANOEUVRE) ** 4
-        # At first they are plain averages, so that they soon find an unreported hill.
+        self.acceleration += weight * (gain_mps / max(dt, SAME_TIME_S) - self.acceleration)
+        dt /= 1 + (self.acceleration / MANOEUVRE) ** 4
+        # At first it is a plain average, so that it soon finds an unreported hill.
         self._settling_s = min(self._settling_s + dt, _SETTLING_S)
         weight = -math.expm1(-dt / max(self._settling_s, _RECENT_S))
         self.settled_disturbance += weight * (self.disturbance - self.settled_disturbance)
-        self.settled_speed_mps += weight * (self.speed_mps - self.settled_speed_mps)
 
     def _explained(self) -> float:
         """The acceleration that the model gives for the commands behind the present disturbance."""
@@ -186,5 +186,5 @@ class Estimator:
         settings = self._parameters.estimator
         limit = settings.disturbance_max if settings.enabled else 0.0
         self.speed_mps, self.disturbance = speed_mps, min(max(disturbance, -limit), limit)
-        self.acceleration: float = 0.0
+        self.acceleration = 0.0
         self.recent_disturbance, self._horizon, self._is_reckoning = self.disturbance, None, False

@@ -19,14 +19,15 @@ from .odometry import SAME_TIME_S, Measurement
 SIGMAS = 4.0  # standard deviations that noise is taken not to exceed
 SMOOTHING_S = 0.3  # the time constant of the mean reading
 LONGEST_HOLD_S = 1.2  # pulse-timing sensors commonly hold their last value for 1 s
-_HOLD_INTERVALS = 5.0  # the time between pulses grows by up to this factor in a stop
+_HOLD_INTERVALS = 5.0  # a sensor that does not hold its values has measured again by then
 _NOISE_MEMORY = 50  # samples, which measure the noise to about 15 %
 _RECENT_CHANGES = 6  # enough to tell a quantised sensor's dithering from chance
 LEAST_NOISE_MPS = 0.001  # below it, the second differences are those of the motion
 
 
 class SensorStatistics:
-    def __init__(self, declared_noise_mps: float) -> None:
+    def __init__(self, declared_noise_mps: float, rest_mps: float) -> None:
+        self.rest_mps = rest_mps  # a held value below this is as good as 0
         self.sample_noise_mps = declared_noise_mps  # of one sample
         self.noise_mps = declared_noise_mps  # of the average of one control step's samples
         self.interval_s = self.step_mps = 0.0  # the step is the one that ended the last hold
@@ -36,7 +37,7 @@ class SensorStatistics:
         self._values: deque[float] = deque(maxlen=_RECENT_CHANGES)
         self._intervals_s: deque[float] = deque(maxlen=_RECENT_CHANGES // 2)
         self._recent_mps: deque[float] = deque(maxlen=2)
-        self._changed_s = self._counted_s = self._smoothed_s = -math.inf
+        self._changed_s = self._counted_s = self._smoothed_s = self._awaited_s = -math.inf
         self._samples = self._changes = self._dithering = 0
         self._is_held = False
 
@@ -47,8 +48,12 @@ class SensorStatistics:
             self._add_change(time_s, speed_mps)
         else:
             self._is_held, sample = True, sample._replace(is_repeat=True)
-            hold_s = 0.0 if self._dithering else _HOLD_INTERVALS * self.interval_s
+            hold_s = (
+                LONGEST_HOLD_S if self.step_mps and speed_mps else _HOLD_INTERVALS * self.interval_s
+            )
+            hold_s = 0.0 if self._dithering else hold_s
             is_due = time_s - self._counted_s >= self.interval_s - SAME_TIME_S
+            is_due &= bool(speed_mps) or time_s >= self._awaited_s
             if not is_due or time_s - self._changed_s < min(hold_s, LONGEST_HOLD_S):
                 return None
         self._counted_s = time_s
@@ -56,6 +61,10 @@ class SensorStatistics:
         if self._dithering or not (sample.is_repeat and (self.is_noisy or not speed_mps)):
             self._add_to_noise(speed_mps)
         return sample
+
+    def await_change(self, until_s: float) -> None:
+        """Many sensors read 0 until the wheel has turned some way, so for now a 0 is no news."""
+        self._awaited_s = until_s
 
     def smooth(self, sample: Measurement, count: int) -> None:
         """Takes in the average of `count` samples, once it is known to be no outlier."""
@@ -74,7 +83,9 @@ class SensorStatistics:
 
     @property
     def is_at_zero(self) -> bool:
-        return abs(self.mean_mps) <= self.bound_mps() or (self._is_held and not self._values[-1])
+        return abs(self.mean_mps) <= self.bound_mps() or (
+            self._is_held and abs(self._values[-1]) <= self.rest_mps
+        )
 
     def _add_change(self, time_s: float, speed_mps: float) -> None:
         before_mps = self._values[-1] if self._values else 0.0

@@ -63,7 +63,7 @@ class BrakingTest:
         is_slow = abs(sensor.mean_mps) < UNDER_WAY_MPS * parameters.vehicle.speed_scale
         if is_slow and self._is_live and self._deceleration and not self.is_at_rest:
             self.is_at_rest, self._moved_mps = True, min(self._moved_mps, 0.0)
-        if now.time_s <= self._acts_s:
+        if now.time_s <= self._acts_s and (self._is_reversed or not self.is_at_rest):
             return False
         allowed = 0.0 if self.is_at_rest else self._trend + _TREND_ERROR
         self._moved_mps += self._direction * moved_mps - allowed * dt
@@ -76,7 +76,7 @@ class BrakingTest:
 
     def is_past_zero(self, context: Context) -> bool:
         """The reading says that the stopping force is driving the vehicle."""
-        return self.stop_direction * context.sensor.mean_mps > context.sensor.bound_mps()
+        return self.stop_direction * context.sensor.mean_mps > 1.5 * context.sensor.bound_mps()
 
     def is_conclusive(self, now: Residual, context: Context) -> bool:
         """A reading that fell against the force may be falling still, so it must keep following."""

@@ -30,6 +30,7 @@ _LEAST_GAIN, _MOST_GAIN = 0.65, 3.0  # of a vehicle half as heavy again, or a th
 # What a shove or a gear shift takes beyond any hill, at any size. The second holds where reading
 # and target have opposite signs, since a reading without a sign then runs away within a second.
 _BUMP_MPS, _REVERSED_BUMP_MPS = 0.6, 0.2
+_TESTABLE_MPS = 1.2  # by dead reckoning, at any size; a stop from less is too short to test with
 UNDER_WAY_MPS = 0.6  # from faster than this, a fall to 0 is no stall
 
 
@@ -58,7 +59,7 @@ class StuckSignal:
     def _restart(self, start: Residual) -> None:
         self._start = self._before = start
         self._tests: list[Cusum] = []
-        self.ratio = 0.0
+        self.ratio = self._earliest_s = 0.0
 
     def update(self, now: Residual, is_repeat: bool, context: Context) -> Suspicion | None:
         parameters, model, sensor, _ = context
@@ -72,12 +73,14 @@ class StuckSignal:
         excess_mps = now.excess_since(start) - before.excess_since(start)
         limit_mps = _STUCK_NOISY_MPS if sensor.is_noisy else _STUCK_COARSE_MPS
         limit_mps = parameters.vehicle.speed_scale * limit_mps + min(sensor.step_mps, limit_mps)
-        self._tests = self._tests or [Cusum(start), Cusum(start)]
+        if not self._tests:
+            self._tests = [Cusum(start), Cusum(start)]
+            self._earliest_s = max(start.time_s + _SHORTEST_S, now.time_s + 2 * sensor.interval_s)
         self.ratio = max(
             test.add(now, sign * excess_mps - allowed_mps, limit_mps)
             for sign, test in zip((1, -1), self._tests, strict=True)
         )
-        if self.ratio <= 1 or now.time_s - start.time_s < _SHORTEST_S:
+        if self.ratio <= 1 or now.time_s < self._earliest_s:
             return None
         return Suspicion(Fault.STUCK_SIGNAL, start, -math.copysign(1.0, now.excess_since(start)))
 
@@ -138,8 +141,7 @@ class NoResponse:
             has_tried = facts.is_saturated or direction * now.force > GRAVITY / 2
             ratio *= has_tried and not is_acquitted
         unexplained = self._unexplained_ratio(before, now, is_reversed, is_acquitted, context)
-        # Until dead reckoning has the vehicle under way in the force's direction, there is no risk.
-        risk = (direction * now.speed_mps + missing_mps) / (2 * UNDER_WAY_MPS * scale)
+        risk = (direction * now.speed_mps + missing_mps) / _TESTABLE_MPS
         self.ratio = max(ratio, min(unexplained, risk))
         if self.ratio <= 1:
             return None
@@ -170,7 +172,8 @@ class NoResponse:
         least_mps = (gain * force - hill) * (now.time_s - before.time_s)
         excess_mps = least_mps - direction * (now.response_mps - before.response_mps)
         bump_mps = _REVERSED_BUMP_MPS if is_reversed else _BUMP_MPS
-        return self._cusum.add(now, excess_mps, bump_mps + SIGMAS * sensor.noise_mps)
+        ratio = self._cusum.add(now, excess_mps, bump_mps + SIGMAS * sensor.noise_mps)
+        return ratio if excess_mps > 0 else min(ratio, 1.0)  # no alarm for what is already over
 
 
 class Facts(NamedTuple):

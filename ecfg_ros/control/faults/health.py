@@ -18,6 +18,7 @@ from .detectors import Suspicion
 from .residuals import Residual
 
 _ACQUITTAL_S = 10.0  # remembered this long after the speed was last short of its target
+_RELAPSE_S = 1.0  # the force takes this long to return after an acquittal
 _CAUSES = {
     Fault.STUCK_SIGNAL: "it seems frozen at {speed_mps:.2f} m/s",
     Fault.ZERO_SIGNAL: "it fell to 0, as from a dead encoder, a crash or a twist in the map frame",
@@ -43,7 +44,7 @@ class SensorHealth:
         self.state, self.fault = Health.TRUSTED, NO_FAULT
         self.test: BrakingTest | None = None  # until the sensor is trusted again
         self._acquitted: BrakingTest | None = None
-        self._acquitted_s, self._direction = -math.inf, 0.0
+        self._acquitted_s, self._passed_s, self._direction = -math.inf, -math.inf, 0.0
 
     def acquitted_direction(self, time_s: float, short_direction: float) -> float:
         """±1 during an acquittal, which lasts while the speed is short in that direction."""
@@ -58,17 +59,21 @@ class SensorHealth:
         self.state, self.test, self._direction = Health.SUSPECT, test, test.suspicion.direction
 
     def onset_of(self, suspicion: Suspicion) -> Residual:
-        """What the estimator found during an acquittal is the shortfall, and no disturbance."""
+        """The state to reckon from, if this suspicion is raised during an acquittal."""
         if not self._acquitted:
             return suspicion.onset
-        return suspicion.onset._replace(disturbance=self._acquitted.suspicion.onset.disturbance)
+        first = self._acquitted.suspicion.onset
+        if suspicion.onset.time_s < self._passed_s + _RELAPSE_S:  # the acquittal was wrong
+            return first
+        # What the estimator has found since then is the shortfall, and no disturbance.
+        return suspicion.onset._replace(disturbance=first.disturbance)
 
     def acquit(self, time_s: float) -> None:
         test, before = self.test, self._acquitted
         if test and before and test.is_at_rest and before.is_at_rest:
             self.fault = _BLOCKED
         self.state, self.test = Health.TRUSTED, None
-        self._acquitted, self._acquitted_s = test, time_s
+        self._acquitted, self._acquitted_s, self._passed_s = test, time_s, time_s
 
     def fail(self, speed_mps: float) -> None:
         """Latches the suspicion, if there is one."""

@@ -84,7 +84,12 @@ class Monitor:
         self.health.fail(self._latest.speed_mps)
 
     def update(
-        self, sample: Measurement, count: int, is_driven: bool, wanted_mps: float, bandwidth: float
+        self,
+        sample: Measurement,
+        count: int,
+        is_driven: bool,
+        wanted_mps: float,
+        bandwidth: float,
     ) -> bool:
         """Takes the average of `count` samples. False if it is an outlier."""
         context, estimator = self._context, self._estimator
@@ -98,7 +103,9 @@ class Monitor:
             self._judge(self.health.test, sample, now)
         elif not is_slipping:
             estimator.update(sample, is_driven, wanted_mps, bandwidth)
-            if is_driven and not self.health.fault.code:
+            # A reading that has just outrun the vehicle has shown that it follows the force.
+            has_slipped = sample.time_s < self._slip.ended_s + _SETTLING_S / 2
+            if is_driven and not has_slipped:
                 self._detect(sample, now, wanted_mps)
                 return True
         self._detectors = None

@@ -30,6 +30,11 @@ class Residual(NamedTuple):
     disturbance: float  # the estimator's long mean
     recent_disturbance: float  # and its short one
 
+    @property
+    def impulse_mps(self) -> float:
+        """∫ u dt."""
+        return self.response_mps - self.integral_mps
+
     def excess_since(self, start: Residual) -> float:
         """How much more speed the reading gained than the model with the disturbance of `start`."""
         elapsed_s = self.time_s - start.time_s

@@ -22,7 +22,7 @@ _SLIP_MPS = 0.2  # beyond noise; a tyre's own creep and the driveline's play add
 _SHORTEST_S, _LONGEST_S = 0.25, 4.0  # a shorter slip was a hop, and a longer one was none
 _RETURN_S, _RETURN = 0.15, 1.5  # with no force, a slipping wheel returns faster than this, in m/s²
 _GRIP_USED = 0.85  # leaves room for the error of the grip's estimate
-_RECOVERY_S = 20.0  # the limit is back at the grip after 8 s, and gone after 30
+_RECOVERY_S = 20.0  # a car's limit is back at the grip after 8 s, and gone after 30
 
 
 class Slip:
@@ -31,10 +31,11 @@ class Slip:
         self.direction, self.ended_s, self._most_mps = 1.0, -math.inf, 0.0
         self._cusum: Cusum | None = None
         self._grip, self._gripped_s, self._road = math.inf, -math.inf, 0.0
+        self._recovery_s = _RECOVERY_S
 
     def limit(self, time_s: float) -> float:
         """The most specific force that should be asked for, in m/s²."""
-        age = (time_s - self._gripped_s) / _RECOVERY_S
+        age = (time_s - self._gripped_s) / self._recovery_s
         return _GRIP_USED * self._grip * math.exp(age**2) if age < 1.5 else math.inf
 
     def forget(self) -> None:
@@ -73,10 +74,11 @@ class Slip:
         self._most_mps = max(self._most_mps, slip_mps)
         if slip_mps > _SLIP_MPS and not has_settled and elapsed_s < _LONGEST_S:
             return False
-        if slip_mps < self._most_mps / 2 and elapsed_s > _SHORTEST_S:
-            impulse_mps = now.response_mps - now.integral_mps - onset.response_mps
-            self._grip = max(abs(impulse_mps + onset.integral_mps) / elapsed_s, _LEAST_FORCE)
-            self._gripped_s = now.time_s
+        grip = abs(now.impulse_mps - onset.impulse_mps) / max(elapsed_s, _SHORTEST_S)
+        # Wheels that took less than any road gives were in the air, which says nothing of the road.
+        if slip_mps < self._most_mps / 2 and elapsed_s > _SHORTEST_S and grip > _LEAST_FORCE:
+            self._grip, self._gripped_s = grip, now.time_s
+            self._recovery_s = _RECOVERY_S * context.parameters.vehicle.speed_scale**2
         self.ended_s, self._road = now.time_s, onset.disturbance
         self.forget()
         return True

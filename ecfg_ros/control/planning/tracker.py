@@ -110,15 +110,12 @@ class Tracker:
         reference_mps = goal.reference.at(time_s + estimate.delay_s + offsets_s)
         if parameters.stop.taper and parameters.hold.enabled and not reference_mps.any():
             reference_mps = estimate.speed_ahead_mps * np.exp(-_TAPER_PER_S * offsets_s)
-        disturbance = estimate.disturbance
-        if reference_mps[len(offsets_s) // 4] == reference_mps[-1] and not outlook.needed:
-            scale = parameters.vehicle.speed_scale
-            disturbance = estimate.lasting_disturbance(reference_mps[-1], scale)
+        is_stopping = not (reference_mps[len(offsets_s) // 4 :].any() or outlook.needed)
         return Situation(
             estimate.speed_ahead_mps - outlook.climbed_mps,
             reach.effect_n(reach.clipped_n(latest_n)),
             estimate.acting_n,
-            disturbance,
+            estimate.disturbance_at_rest if is_stopping else estimate.disturbance,
             estimate.slope_rad if outlook.slopes_rad is None else outlook.slopes_rad,
             reference_mps,
             goal.comfort,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..estimation.estimate import Demand, Estimate
+from ..estimation.estimate import MANOEUVRE, Demand, Estimate
 from ..estimation.standstill import Standstill
 from ..estimation.statistics import SensorStatistics
 from ..model import VehicleModel
@@ -24,8 +24,8 @@ class Hold:
     """
 
     def __init__(self, sensor: SensorStatistics) -> None:
-        self._standstill = Standstill(sensor)
-        self._is_correcting = False
+        self._sensor, self._standstill = sensor, Standstill(sensor)
+        self._is_correcting = self._is_overshooting = False
         self._before_correction = self._creep_way = 0.0
 
     def watch(self, parameters: Parameters, estimate: Estimate, is_suspect: bool) -> Rest:
@@ -38,13 +38,25 @@ class Hold:
             # A brake would hide the response that a suspect sensor is being tested for.
             has_arrived = not is_suspect and has_stopped_blindly(parameters, estimate)
             return Rest(has_arrived, has_arrived, is_rolling_away=False)
+        sensor, direction = self._sensor, standstill.last_direction
+        rolling_mps = _ROLLING_AWAY * standing_mps
+        self._is_overshooting = (
+            min(direction * estimate.speed_ahead_mps, direction * sensor.mean_mps)
+            < -sensor.bound_mps()
+            and direction * estimate.acceleration < -MANOEUVRE / 3
+            and abs(sensor.mean_mps) < rolling_mps
+        )
         return Rest(
             speed_mps <= standing_mps,
             standstill.has_settled or standstill.reads_a_bias,
-            speed_mps > _ROLLING_AWAY * standing_mps and standstill.is_creeping,
+            speed_mps > rolling_mps and standstill.is_creeping,
+            self._is_overshooting,
         )
 
     def begin(self, model: VehicleModel, estimate: Estimate, crawl_way: float) -> Demand:
+        added = estimate.recent_disturbance - estimate.settled_disturbance
+        if self._is_overshooting and abs(added) > MANOEUVRE:  # that ends with the braking
+            return self._settle(model, estimate, estimate.settled_disturbance)
         if self._standstill.reads_a_bias:
             self._standstill.accept_bias()
         back_off = (

@@ -28,6 +28,7 @@ class Rest(NamedTuple):
     is_slow: bool = False  # at this moment
     has_settled: bool = False  # for long enough to know the force that keeps it so
     is_rolling_away: bool = False  # faster than a hold may catch
+    is_overshooting: bool = False  # a stop is about to pass through zero
 
 
 class Facts(NamedTuple):
@@ -54,6 +55,7 @@ TRANSITIONS: tuple[tuple[Collection[State], State, Callable[[Facts], bool]], ...
     (_ANY,             State.WAITING,     lambda now: not now.has_odometry),
     (PASSIVE,          State.HOLDING,     lambda now: now.must_stand and now.rest.is_slow),
     (_DRIVING,         State.HOLDING,     lambda now: now.must_stand and now.rest.has_settled),
+    (_DRIVING,         State.HOLDING,     lambda now: now.must_stand and now.rest.is_overshooting),
     ((State.HOLDING,), State.HOLDING,     lambda now: now.must_stand and not now.rest.is_rolling_away),  # noqa: E501
     (_ANY,             State.WAITING,     lambda now: not now.has_reference),
     (_ANY,             State.STOPPING,    lambda now: now.has_fault),
