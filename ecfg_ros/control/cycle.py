@@ -63,7 +63,10 @@ class Cycle:
         facts = self._facts(inputs, goal, estimate, diagnosis, fault)
         mode = next_mode(self._mode, facts)
         # A motor's braking keeps within the grip, unless a fault or what lies ahead needs more.
-        if mode is State.TRACKING and goal.outlook.needed <= -diagnosis.grip[0] < math.inf:
+        if (
+            mode is State.TRACKING
+            and goal.outlook.needed <= min(map(abs, diagnosis.grip)) < math.inf
+        ):
             reach = self._reach_of(estimate, diagnosis, limits_braking=True)
         tracked = self._track(mode, time_s, goal, estimate, reach, time_limit_s)
         if mode is State.TRACKING and not tracked.has_plan:  # the one fault that shows this late

@@ -10,13 +10,14 @@ from ..estimation.estimate import Demand, Estimate
 from ..faults.monitor import Diagnosis
 from ..faults.residuals import LONGEST_FAULT_S, UNKNOWN_DELAY_S
 from ..model import VehicleModel
-from ..parameters import Parameters
+from ..parameters import GRAVITY, Parameters
 from .model_bank import ModelBank
 from .regression import Regression, Sample, Source, regressions
 from .timings import timings_around
 
 _SHORTEST_WINDOW_S, _FEWEST_SAMPLES = 0.9, 12  # fewer cannot part the gain from the noise
 _HOP_S, _UNSURE_HOP_S = 0.5, 0.19  # between two regressions; they are the costly part
+_LITTLE_FRICTION = 0.15  # m/s²; more holds a vehicle at rest for so long that it looks like a delay
 _LOADING_S = 2.0  # the shortest stop at which the load may change
 SURE_GAIN, SURE_TIMING_S = 0.08, 0.03  # standard deviations; the gain's is a share of it
 _LEAST_SHARE = 0.4  # of the motion that an actuator must cause, to be learnt from it
@@ -74,6 +75,7 @@ class Learner:
             self._moved_s = time_s
         # The first start shows the delay seconds before anything else, which is worth some error.
         is_first_start = self._is_unsure and (not window or self._moved_s < window[0].time_s)
+        is_first_start &= GRAVITY * declared.vehicle.rolling_resistance < _LITTLE_FRICTION
         is_known = time_s > self._driver_s + UNKNOWN_DELAY_S  # a driver's force is not
         has_gap = window and not 0 <= time_s - window[-1].time_s <= declared.timeouts.odometry
         if has_gap or not (is_known and (is_moving or is_first_start)):

@@ -142,7 +142,7 @@ class Estimator:
         sigma_mps = max(parameters.estimator.speed_noise, sensor.noise_mps)
         root_s = math.sqrt(max(dt, SAME_TIME_S))
         own = math.sqrt(parameters.estimator.disturbance_drift / (sigma_mps * root_s))
-        omega = min(own, _MOST_PHASE_RAD / max(sensor.interval_s, SAME_TIME_S))
+        omega = min(own, _MOST_PHASE_RAD / max(sensor.interval_s, dt, SAME_TIME_S))
         omega = max(bandwidth * omega, min(omega, _SLOWEST / parameters.vehicle.speed_scale))
         # A slower filter has larger innovations, which must not be taken for outliers.
         self._sigma_mps = sigma_mps = sigma_mps * own / omega

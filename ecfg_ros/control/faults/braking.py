@@ -9,9 +9,10 @@ from __future__ import annotations
 
 import math
 
+from ..estimation.statistics import SMOOTHING_S
 from .codes import Fault
 from .detectors import UNDER_WAY_MPS, Context, Suspicion
-from .residuals import UNKNOWN_DELAY_S, Residual
+from .residuals import Residual
 
 _TREND_ERROR = 0.15  # m/s²; the earlier trend is known about this well
 _RESPONSE_S = 0.6  # of braking shows through the noise of any usable sensor
@@ -34,9 +35,12 @@ class BrakingTest:
 
         jerk = parameters.limits.force_rate / model.inertia_kg
         self._probe_jerk = min(_PROBE_SHARE * jerk, _FASTEST_PROBE)
+        self._probe_jerk /= (
+            1 + sensor.interval_s / SMOOTHING_S
+        ) ** 2  # a slow sensor shows it later
         self._turned_s = now.time_s + max(-direction * command, 0.0) / jerk
         self._acts_s = self._turned_s + actuator.brake_delay_s + actuator.time_constant
-        unknown_s = UNKNOWN_DELAY_S * parameters.vehicle.speed_scale + sensor.interval_s
+        unknown_s = context.unknown_delay_s + sensor.interval_s
         self.deadline_s = self._acts_s + unknown_s + _RESPONSE_S + 2 * sensor.interval_s
         # A reading that moves against the force would pass while the old force still acts.
         self._is_reversed = suspicion.code is Fault.WRONG_SIGN

@@ -16,7 +16,7 @@ from ..model import VehicleModel
 from ..parameters import GRAVITY, Parameters
 from .codes import Fault
 from .cusum import Cusum
-from .residuals import Residual, ResidualHistory
+from .residuals import UNKNOWN_DELAY_S, Residual, ResidualHistory
 
 # A noisy reading has no reason to repeat. A coarse one stays put through an unknown delay.
 _STUCK_NOISY_MPS, _STUCK_COARSE_MPS = 0.4, 1.5
@@ -41,6 +41,15 @@ class Context(NamedTuple):
     model: VehicleModel
     sensor: SensorStatistics
     history: ResidualHistory
+
+    @property
+    def unknown_delay_s(self) -> float:
+        return UNKNOWN_DELAY_S * self.parameters.vehicle.speed_scale
+
+    def acting_forces(self, direction: float) -> list[float]:
+        """The specific forces in this direction that may be acting now, given that delay."""
+        since_s = self.history.samples[-1].time_s - self.unknown_delay_s
+        return [direction * each.force for each in self.history.since(since_s)]
 
 
 class Suspicion(NamedTuple):
@@ -165,9 +174,9 @@ class NoResponse:
         is_acquitted: bool,
         context: Context,
     ) -> float:
-        parameters, _, sensor, history = context
+        parameters, _, sensor, _ = context
         direction, hill = self.direction, parameters.monitor.disturbance_max
-        force = direction * fmean(history.acting_forces())
+        force = fmean(context.acting_forces(direction))
         gain = _MOST_GAIN if force < 0 else 0.0 if is_acquitted and not is_reversed else _LEAST_GAIN
         least_mps = (gain * force - hill) * (now.time_s - before.time_s)
         excess_mps = least_mps - direction * (now.response_mps - before.response_mps)

@@ -16,7 +16,7 @@ from ..estimation.odometry import Measurement
 from ..model import VehicleModel
 
 LONGEST_FAULT_S = 20.0  # every sensor fault that shows at all shows within this time
-UNKNOWN_DELAY_S = 0.7  # the most delay and lag that may be undeclared
+UNKNOWN_DELAY_S = 0.7  # the most delay and lag that may be undeclared on a car
 _STEP_S, _DEPARTURE = 0.5, 0.08  # in that time, noise moves the disturbance less, in m/s²
 
 
@@ -73,10 +73,6 @@ class ResidualHistory:
         """Newest first, and never empty."""
         newest = reversed(self.samples)
         return [next(newest), *takewhile(lambda each: each.time_s >= time_s, newest)]
-
-    def acting_forces(self) -> list[float]:
-        """Those that may be acting now, since the delay is not known for sure."""
-        return [each.force for each in self.since(self.samples[-1].time_s - UNKNOWN_DELAY_S)]
 
     def onset_before(self, sample: Residual, direction: float) -> Residual:
         """A fault may begin gently. This is where the reading began to lag in this direction."""

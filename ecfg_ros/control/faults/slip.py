@@ -19,16 +19,17 @@ _LEAST_FORCE = 0.4  # m/s²; even ice takes this much
 # to be slippery, and far less is allowed: the second pair, whose hill is in m/s².
 _MOST_GAIN, _SLIPPERY_GAIN, _SLIPPERY_HILL = 2.0, 1.2, 0.3
 _SLIP_MPS = 0.2  # beyond noise; a tyre's own creep and the driveline's play add less
-_SHORTEST_S, _LONGEST_S = 0.25, 4.0  # a shorter slip was a hop, and a longer one was none
+_LONGEST_S = 4.0  # a wheel has returned by then
 _RETURN_S, _RETURN = 0.15, 1.5  # with no force, a slipping wheel returns faster than this, in m/s²
 _GRIP_USED = 0.85  # leaves room for the error of the grip's estimate
-_RECOVERY_S = 20.0  # a car's limit is back at the grip after 8 s, and gone after 30
+_RECOVERY_S = 15.0  # a car's limit is back at the grip after 6 s, and gone after 22
 
 
 class Slip:
     def __init__(self) -> None:
         self.onset: Residual | None = None  # only while the wheels slip
         self.direction, self.ended_s, self._most_mps = 1.0, -math.inf, 0.0
+        self._last: Residual | None = None  # at which the wheels were still on their way
         self._cusum: Cusum | None = None
         self._grip, self._gripped_s, self._road = math.inf, -math.inf, 0.0
         self._recovery_s = _RECOVERY_S
@@ -39,7 +40,7 @@ class Slip:
         return _GRIP_USED * self._grip * math.exp(age**2) if age < 1.5 else math.inf
 
     def forget(self) -> None:
-        self.onset = self._cusum = None
+        self.onset = self._last = self._cusum = None
 
     def has_begun(self, context: Context) -> bool:
         """Call for each sample while the wheels grip."""
@@ -56,7 +57,7 @@ class Slip:
         most = hill + max(direction * (road - model.resistance(before.speed_mps, now.slope_rad)), 0)
         excess_mps = direction * (now.speed_mps - before.speed_mps) - most * dt
         if excess_mps > 0 or cusum.ratio:
-            excess_mps -= gain * max(direction * each for each in history.acting_forces()) * dt
+            excess_mps -= gain * max(context.acting_forces(direction)) * dt
         noise_mps = max(sensor.noise_mps, parameters.estimator.speed_noise * 0.75)
         if cusum.add(now, excess_mps, _SLIP_MPS + SIGMAS * noise_mps) > 1:
             self.onset, self._most_mps = cusum.onset, 0.0
@@ -65,18 +66,21 @@ class Slip:
     def has_ended(self, onset: Residual, reckoned_mps: float, context: Context) -> bool:
         """Call for each sample while they slip. A reading that does not return was no slip."""
         history, direction = context.history, self.direction
-        now, elapsed_s = history.samples[-1], history.samples[-1].time_s - onset.time_s
+        now = history.samples[-1]
         earlier = history.since(now.time_s - _RETURN_S - context.sensor.interval_s)[-1]
-        returned_mps = direction * (earlier.speed_mps - now.speed_mps)
-        is_cut = max(direction * each for each in history.acting_forces()) < _LEAST_FORCE
-        has_settled = is_cut and returned_mps <= _RETURN * (now.time_s - earlier.time_s)
+        if abs(now.speed_mps - earlier.speed_mps) > _RETURN * (now.time_s - earlier.time_s):
+            self._last = earlier
+        is_cut = max(context.acting_forces(direction)) < _LEAST_FORCE
         slip_mps = direction * (now.speed_mps - reckoned_mps)
         self._most_mps = max(self._most_mps, slip_mps)
-        if slip_mps > _SLIP_MPS and not has_settled and elapsed_s < _LONGEST_S:
+        has_settled = is_cut and self._last is not earlier
+        if slip_mps > _SLIP_MPS and not has_settled and now.time_s - onset.time_s < _LONGEST_S:
             return False
-        grip = abs(now.impulse_mps - onset.impulse_mps) / max(elapsed_s, _SHORTEST_S)
+        last = self._last or now
+        elapsed_s = last.time_s - onset.time_s
+        grip = abs(last.impulse_mps - onset.impulse_mps) / max(elapsed_s, _RETURN_S)
         # Wheels that took less than any road gives were in the air, which says nothing of the road.
-        if slip_mps < self._most_mps / 2 and elapsed_s > _SHORTEST_S and grip > _LEAST_FORCE:
+        if slip_mps < self._most_mps / 2 and elapsed_s > _RETURN_S and grip > _LEAST_FORCE:
             self._grip, self._gripped_s = grip, now.time_s
             self._recovery_s = _RECOVERY_S * context.parameters.vehicle.speed_scale**2
         self.ended_s, self._road = now.time_s, onset.disturbance

@@ -84,7 +84,8 @@ class Hold:
             # The old balance let it creep, whether feedback or the brake then stopped it.
             way, before = self._creep_way, self._before_correction
             change = way * (estimate.recent_disturbance - before)
-            change = max(change, _BACK_OFF_AFTER_A_CRAWL * model.rolling)
+            if change > -2 * model.rolling:  # or else the vehicle has since rolled the other way
+                change = max(change, _BACK_OFF_AFTER_A_CRAWL * model.rolling)
             return self._settle(model, estimate, before + way * change)
         if self._is_correcting:
             return ramp_down(parameters, model, estimate)
