@@ -96,7 +96,7 @@ class Mailbox:
         is_engaged, reference = self._is_engaged and not is_abandoned, self._reference
         now_mps = float(reference.at(time_s))
         if parameters.reference.extrapolate and reference.is_set_point:
-            reference = self._trend.carry_on(time_s, reference)
+            reference = self._trend.carry_on(time_s, reference, parameters.vehicle.speed_scale)
         comfort = _narrowed(parameters.comfort, self._reference)
         has_reference = self._has_reference
         inputs = Inputs(

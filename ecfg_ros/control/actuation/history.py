@@ -25,7 +25,7 @@ class CommandHistory:
     def __init__(self, parameters: Parameters) -> None:
         self.drive, self.brake = Channel(), Channel()
         # When the latest run of saturated commands began, and when its last one was given.
-        self._saturated_from_s = self.saturated_s = -math.inf
+        self._saturated_from_s = self._saturated_s = -math.inf
         self.configure(parameters)
 
     def configure(self, parameters: Parameters) -> None:
@@ -48,16 +48,20 @@ class CommandHistory:
 
     def add(self, time_s: float, effort: Effort) -> None:
         if effort.is_saturated:
-            is_new = self.saturated_s < self.latest_time_s or self.saturated_s == -math.inf
+            is_new = self._saturated_s < self.latest_time_s or self._saturated_s == -math.inf
             self._saturated_from_s = time_s if is_new else self._saturated_from_s
-            self.saturated_s = time_s
+            self._saturated_s = time_s
         self.drive.add(time_s, effort.drive_n)
         if self._brake_gain or self.brake.latest_n:
             self.brake.add(time_s, effort.brake_n)
 
+    def was_saturated(self, time_s: float) -> bool:
+        """Whether this time lies in the latest run of commands that were near a limit."""
+        return self._saturated_from_s <= time_s <= self._saturated_s
+
     def saturated_for_s(self, time_s: float) -> float:
         """How long the commands have been near a limit without a break."""
-        is_saturated = self.saturated_s == self.latest_time_s > -math.inf
+        is_saturated = self._saturated_s == self.latest_time_s > -math.inf
         return time_s - self._saturated_from_s if is_saturated else 0.0
 
     def delay_s(self, will_brake: bool) -> float:

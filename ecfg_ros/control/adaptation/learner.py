@@ -15,7 +15,7 @@ from .model_bank import ModelBank
 from .regression import Regression, Sample, Source, regressions
 from .timings import timings_around
 
-_SHORTEST_WINDOW_S, _FEWEST_SAMPLES = 0.9, 12  # fewer cannot part the gain from the noise
+_SHORTEST_S, _FEWEST_SAMPLES = 0.9, 12  # fewer cannot part the gain from the noise
 _HOP_S, _UNSURE_HOP_S = 0.5, 0.19  # between two regressions; they are the costly part
 _LITTLE_FRICTION = 0.15  # m/s²; more holds a vehicle at rest for so long that it looks like a delay
 _LOADING_S = 2.0  # the shortest stop at which the load may change
@@ -37,7 +37,7 @@ class Learner:
         self._adopt(self._priors)
         self._earlier: deque[tuple[float, list[ModelBank]]] = deque()  # with the time of their end
         self._window: deque[Sample] = deque()
-        self._looked_s = self._driver_s = self._moved_s = -math.inf
+        self._looked_s = self._driver_s = self._moved_s = self._saturated_s = -math.inf
         self._is_pitch_used = True
 
     def watch(
@@ -61,6 +61,8 @@ class Learner:
         for each in estimate.accepted:
             sample = Sample(each.time_s, each.speed_mps, estimate.slope_rad, last.wanted_mps)
             self._add(declared, sample)
+            if history.was_saturated(each.time_s - estimate.delay_s):
+                self._saturated_s = each.time_s + declared.actuator.time_constant
         hop_s = _UNSURE_HOP_S if self._is_unsure else _HOP_S
         if self._window and self._window[-1].time_s >= self._looked_s + hop_s:
             self._look(declared, history)
@@ -86,21 +88,24 @@ class Learner:
                 window.popleft()
 
     def _look(self, declared: Parameters, history: CommandHistory) -> None:
-        start_s, end_s = self._window[0].time_s, self._window[-1].time_s
-        if end_s - start_s < _SHORTEST_WINDOW_S or len(self._window) < _FEWEST_SAMPLES:
+        # Only driving within the limits shows the gain, so it is used alone once there is enough.
+        unsaturated = [each for each in self._window if each.time_s > self._saturated_s]
+        window = unsaturated if _is_long_enough(unsaturated) else list(self._window)
+        if not _is_long_enough(window):
             return
+        start_s, end_s = window[0].time_s, window[-1].time_s
         new_s, self._looked_s = end_s - max(self._looked_s, start_s), end_s
         banks, gains = self.banks, (1.0, declared.actuator.brake_gain)
         parts = zip((history.drive, history.brake), banks, gains, strict=False)
         sources = [Source(commands, bank.timings, gain) for commands, bank, gain in parts]
-        scale = declared.vehicle.speed_scale
-        if not (data := regressions(self._window, sources, VehicleModel(declared), scale)):
+        error_mps = max(abs(each.wanted_mps - each.speed_mps) for each in self._window)
+        scale, model = declared.vehicle.speed_scale, VehicleModel(declared)
+        if not (data := regressions(window, sources, model, scale, error_mps)):
             return
         self._earlier.append((end_s, banks))
         while self._earlier[0][0] < end_s - LONGEST_FAULT_S:
             self._earlier.popleft()
-        timing_s = max(each.delay_s + each.lag_s for each in self.summaries)
-        is_saturated = history.saturated_s > start_s - timing_s
+        is_saturated = start_s <= self._saturated_s
         updated = (
             bank.updated(own, new_s, new_s / (end_s - start_s), is_saturated) if own else bank
             for bank, own in zip(banks, _apportion(banks, data), strict=True)
@@ -113,6 +118,10 @@ class Learner:
         self.is_informed = any(each.is_informed for each in banks)
         gain, gain_sigma, _, _, timing_sigma_s = self.summaries[0]
         self._is_unsure = gain_sigma > SURE_GAIN * gain or timing_sigma_s > SURE_TIMING_S
+
+
+def _is_long_enough(window: list[Sample]) -> bool:
+    return len(window) >= _FEWEST_SAMPLES and window[-1].time_s - window[0].time_s >= _SHORTEST_S
 
 
 def _apportion(banks: list[ModelBank], data: list[Regression]) -> list[Regression | None]:

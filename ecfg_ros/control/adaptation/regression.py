@@ -57,9 +57,16 @@ class Source(NamedTuple):
 
 
 def regressions(
-    samples: Sequence[Sample], sources: Sequence[Source], model: VehicleModel, scale: float
+    samples: Sequence[Sample],
+    sources: Sequence[Source],
+    model: VehicleModel,
+    scale: float,
+    error_mps: float,
 ) -> list[Regression]:
-    """One for each source as if it were alone, or none if the motion does not excite the model."""
+    """One for each source as if it were alone, or none if the motion does not excite the model.
+
+    `error_mps` is the largest recent distance from the reference.
+    """
     times_s, speeds_mps, slopes_rad, wanted_mps = np.array(samples).T
     count, length_s = len(samples), times_s[-1] - times_s[0]
     degrees = np.arange(2 + min(count // _SAMPLES_PER_COEFFICIENT, _MOST_COEFFICIENTS))
@@ -75,7 +82,7 @@ def regressions(
     was_asked = math.sqrt(asked.dot(asked) / count) > _ASKED_SHARE * motion_mps
     if motion_mps < max(scale * _LEAST_MOTION_MPS, math.sqrt(noise_variance)) or not (
         was_asked
-        or np.abs(wanted_mps - speeds_mps).max() > scale * _CHASING_MPS
+        or error_mps > scale * _CHASING_MPS
         or _least_power(speed, rates, noise_variance) > count * _OSCILLATING**2
     ):
         return []

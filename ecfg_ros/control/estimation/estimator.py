@@ -21,7 +21,9 @@ from .statistics import LONGEST_HOLD_S, SensorStatistics
 
 _GATE_SIGMAS = 6.0  # a reading beyond this, and beyond what 1 g could add, is an outlier
 JUMP_SAMPLES = 3  # outliers in a row that agree with each other are a real jump
-_MOST_PHASE_RAD = 0.7  # ω times the update interval, so that a period has 9 samples
+# ω times the update interval stays below the first. A slow sensor also keeps the actuator's delay
+# from being learnt, so that is added: the second, in s, for a car.
+_MOST_PHASE_RAD, _DELAY_S = 0.8, 0.3
 _SLOWEST = 0.7  # rad/s on a car; backing off ends here, near a cautious PI controller
 _RECENT_S, _SETTLING_S = 0.5, 2.0  # the time constants of the disturbance's two means
 _PREDICTION_STEP_S, _MAX_PREDICTION_STEPS = 0.1, 50
@@ -142,8 +144,9 @@ class Estimator:
         sigma_mps = max(parameters.estimator.speed_noise, sensor.noise_mps)
         root_s = math.sqrt(max(dt, SAME_TIME_S))
         own = math.sqrt(parameters.estimator.disturbance_drift / (sigma_mps * root_s))
-        omega = min(own, _MOST_PHASE_RAD / max(sensor.interval_s, dt, SAME_TIME_S))
-        omega = max(bandwidth * omega, min(omega, _SLOWEST / parameters.vehicle.speed_scale))
+        interval_s, scale = max(sensor.interval_s, dt, SAME_TIME_S), parameters.vehicle.speed_scale
+        omega = min(own, _MOST_PHASE_RAD / (interval_s + min(interval_s, _DELAY_S * scale**2)))
+        omega = max(bandwidth * omega, min(omega, _SLOWEST / scale))
         # A slower filter has larger innovations, which must not be taken for outliers.
         self._sigma_mps = sigma_mps = sigma_mps * own / omega
         self.disturbance_noise = sensor.noise_mps * root_s * math.sqrt(omega**3 / math.sqrt(8))
@@ -171,6 +174,7 @@ class Estimator:
         self.recent_disturbance += weight * (self.disturbance - self.recent_disturbance)
         self.acceleration += weight * (gain_mps / max(dt, SAME_TIME_S) - self.acceleration)
         dt /= 1 + (self.acceleration / MANOEUVRE) ** 4
+        dt *= not self._history.saturated_for_s(self.time_s)  # so is that at the actuator's limit
         # At first it is a plain average, so that it soon finds an unreported hill.
         self._settling_s = min(self._settling_s + dt, _SETTLING_S)
         weight = -math.expm1(-dt / max(self._settling_s, _RECENT_S))

@@ -35,7 +35,6 @@ class Standstill:
         self._zero_mps = self._drift_mps = 0.0
         self._still_s = self._slow_s = self._watched_s = 0.0
         self.is_creeping = self.has_set_off = False
-        self.last_direction = 0.0  # ±1 once it has driven
 
     @property
     def creep_direction(self) -> float:
@@ -83,8 +82,7 @@ class Standstill:
         dt, self._time_s = max(time_s - self._time_s, 0.0), time_s
         is_slow = abs(sensor.mean_mps) <= slow_mps
         if not is_slow:
-            self._zero_mps, self.last_direction = 0.0, math.copysign(1.0, sensor.mean_mps)
-            alarms.count = 0
+            self._zero_mps, alarms.count = 0.0, 0
         self._watched_s += dt
         if self._watched_s < _AT_REST_S:
             alarms.samples += 1

@@ -39,17 +39,24 @@ class SensorStatistics:
         self._recent_mps: deque[float] = deque(maxlen=2)
         self._changed_s = self._counted_s = self._smoothed_s = self._awaited_s = -math.inf
         self._samples = self._changes = self._dithering = 0
-        self._is_held = False
+        self.is_held = self._has_held = self._is_timed = False
+        self._shortest_s = math.inf
 
     def screen(self, sample: Measurement) -> Measurement | None:
         """Takes in every sample, and gives it back unless it is old information."""
         time_s, speed_mps = sample.time_s, sample.speed_mps
         if not self._values or speed_mps != self._values[-1]:
             self._add_change(time_s, speed_mps)
+            if self.step_mps and self._is_timed and not self._dithering:
+                # A sensor that slows down with the wheel gives the mean since its last pulse.
+                late_s = (self._intervals_s[-1] - self._shortest_s) / 2
+                sample = sample._replace(time_s=time_s - late_s)
         else:
-            self._is_held, sample = True, sample._replace(is_repeat=True)
+            self.is_held, sample = True, sample._replace(is_repeat=True)
             hold_s = (
-                LONGEST_HOLD_S if self.step_mps and speed_mps else _HOLD_INTERVALS * self.interval_s
+                LONGEST_HOLD_S
+                if self._has_held and speed_mps
+                else _HOLD_INTERVALS * self.interval_s
             )
             hold_s = 0.0 if self._dithering else hold_s
             is_due = time_s - self._counted_s >= self.interval_s - SAME_TIME_S
@@ -84,7 +91,7 @@ class SensorStatistics:
     @property
     def is_at_zero(self) -> bool:
         return abs(self.mean_mps) <= self.bound_mps() or (
-            self._is_held and abs(self._values[-1]) <= self.rest_mps
+            self.is_held and abs(self._values[-1]) <= self.rest_mps
         )
 
     def _add_change(self, time_s: float, speed_mps: float) -> None:
@@ -93,15 +100,18 @@ class SensorStatistics:
         if speed_mps and speed_mps in self._values:
             self._dithering = _RECENT_CHANGES
         # A run of zeros is a standstill, and says nothing about the sensor.
-        if before_mps and time_s - self._changed_s > SAME_TIME_S:
+        self._is_timed = bool(before_mps) and time_s - self._changed_s > SAME_TIME_S
+        if self._is_timed:
             self._intervals_s.append(min(time_s - self._changed_s, LONGEST_HOLD_S))
+            self._shortest_s = min(self._shortest_s, self._intervals_s[-1])
         self.interval_s = (min if self._dithering else max)(self._intervals_s, default=0.0)
-        self.step_mps = abs(speed_mps - before_mps) if self._is_held else 0.0
-        self._changes = 0 if self._is_held else self._changes + 1
+        self.step_mps = abs(speed_mps - before_mps) if self.is_held else 0.0
+        self._has_held |= self.is_held and self._is_timed
+        self._changes = 0 if self.is_held else self._changes + 1
         is_changing = self._changes > _RECENT_CHANGES
         self.is_noisy = is_changing and self.sample_noise_mps > LEAST_NOISE_MPS
         self._values.append(speed_mps)
-        self._changed_s, self._is_held = time_s, False
+        self._changed_s, self.is_held = time_s, False
 
     def _add_to_noise(self, speed_mps: float) -> None:
         if len(self._recent_mps) == 2:

@@ -30,29 +30,30 @@ class BrakingTest:
         now, actuator = history.samples[-1], parameters.actuator
         self.suspicion, self.stop_direction = suspicion, -math.copysign(1.0, reckoned_mps)
         self.is_at_rest = suspicion.code in (Fault.STALL, Fault.ZERO_SIGNAL)
+        self._was_silent = sensor.is_at_zero and sensor.is_held
         self._is_live = suspicion.code in (Fault.NO_RESPONSE, Fault.WRONG_SIGN)
         self._direction = direction = -suspicion.direction if self._is_live else self.stop_direction
 
         jerk = parameters.limits.force_rate / model.inertia_kg
         self._probe_jerk = min(_PROBE_SHARE * jerk, _FASTEST_PROBE)
         self._probe_jerk /= (
-            1 + sensor.interval_s / SMOOTHING_S
+            1 + min(sensor.interval_s / SMOOTHING_S, 1.0)
         ) ** 2  # a slow sensor shows it later
         self._turned_s = now.time_s + max(-direction * command, 0.0) / jerk
         self._acts_s = self._turned_s + actuator.brake_delay_s + actuator.time_constant
         unknown_s = context.unknown_delay_s + sensor.interval_s
         self.deadline_s = self._acts_s + unknown_s + _RESPONSE_S + 2 * sensor.interval_s
-        # A reading that moves against the force would pass while the old force still acts.
-        self._is_reversed = suspicion.code is Fault.WRONG_SIGN
-        self._acts_s += unknown_s * self._is_reversed
+        self._unknown_s, self._is_reversed = unknown_s, suspicion.code is Fault.WRONG_SIGN
+        self._is_turning = self._is_reversed
 
-        # A hill may have been slowing the vehicle all along. More than a hill was a passing event.
-        trend = max(direction * suspicion.trend, 0.0)
-        self._trend = trend if trend <= parameters.monitor.disturbance_max else 0.0
+        self._trend = _lasting(direction * suspicion.trend, context)
         uphill = direction * (suspicion.onset.disturbance - model.gravity(now.slope_rad))
-        braking = parameters.stop.deceleration + max(self._trend, uphill * self._is_live)
+        braking = parameters.stop.deceleration + max(self._trend, uphill * self._is_live, 0.0)
         self._deceleration = braking if direction == self.stop_direction else 0.0
-        self._time_s, self._mean_mps, self._moved_mps = now.time_s, sensor.mean_mps, 0.0
+        self._time_s, self._mean_mps = now.time_s, sensor.mean_mps
+        self._moved_mps = (
+            max(direction * sensor.mean_mps, 0.0) * self.is_at_rest
+        )  # a rebound counts
 
     def deceleration(self, time_s: float) -> float:
         """The one to stop with during the test, in m/s²."""
@@ -61,27 +62,45 @@ class BrakingTest:
 
     def follows(self, now: Residual, context: Context) -> bool:
         """Whether the reading has followed so far. Call it once for each sample."""
-        parameters, _, sensor, _ = context
+        parameters, _, sensor, history = context
         dt, self._time_s = now.time_s - self._time_s, now.time_s
         moved_mps, self._mean_mps = sensor.mean_mps - self._mean_mps, sensor.mean_mps
         is_slow = abs(sensor.mean_mps) < UNDER_WAY_MPS * parameters.vehicle.speed_scale
-        if is_slow and self._is_live and self._deceleration and not self.is_at_rest:
+        is_arriving = self._is_live and self._direction * self.suspicion.trend > 0
+        if is_slow and is_arriving and self._deceleration and not self.is_at_rest:
             self.is_at_rest, self._moved_mps = True, min(self._moved_mps, 0.0)
-        if now.time_s <= self._acts_s and (self._is_reversed or not self.is_at_rest):
+        if self._is_turning and now.time_s >= self._turned_s:  # whatever it was may be over by now
+            trend = self._direction * history.trend(SMOOTHING_S + sensor.interval_s)
+            self._is_turning, self._trend = False, _lasting(trend, context)
+            self._is_reversed = trend > parameters.monitor.disturbance_max / 2
+        # A reading that moves against the force would pass while the old force still acts.
+        acts_s = self._acts_s + self._unknown_s * self._is_reversed
+        if now.time_s <= acts_s and (self._is_reversed or not self.is_at_rest):
             return False
         allowed = 0.0 if self.is_at_rest else self._trend + _TREND_ERROR
         self._moved_mps += self._direction * moved_mps - allowed * dt
         self._moved_mps = self._moved_mps if self._is_reversed else max(self._moved_mps, 0.0)
         # Falling faster than any hill and this braking explain, or falling to 0, proves nothing.
         fastest = parameters.monitor.disturbance_max + 2 * self._deceleration - self._trend
-        is_too_fast = self._moved_mps > fastest * (now.time_s - self._acts_s + sensor.interval_s)
-        is_plausible = self.is_past_zero(context) or not (is_too_fast or self.is_at_rest)
-        return is_plausible and self._moved_mps > 2 * sensor.bound_mps()
+        is_too_fast = self._moved_mps > fastest * (now.time_s - acts_s + sensor.interval_s)
+        is_plausible = self.is_past_zero(context) or not (
+            (is_too_fast and self._is_reversed) or self.is_at_rest
+        )
+        return is_plausible and self._moved_mps > 2 * self._bound_mps(context)
 
     def is_past_zero(self, context: Context) -> bool:
         """The reading says that the stopping force is driving the vehicle."""
-        return self.stop_direction * context.sensor.mean_mps > 1.5 * context.sensor.bound_mps()
+        return self.stop_direction * context.sensor.mean_mps > 1.5 * self._bound_mps(context)
+
+    def _bound_mps(self, context: Context) -> float:
+        """A reading that stood at exactly 0 has no noise there, so any change is a response."""
+        return context.sensor.bound_mps(0.0 if self._was_silent else None)
 
     def is_conclusive(self, now: Residual, context: Context) -> bool:
         """A reading that fell against the force may be falling still, so it must keep following."""
         return now.time_s > self.deadline_s or not self._is_reversed or self.is_past_zero(context)
+
+
+def _lasting(trend: float, context: Context) -> float:
+    """A hill may go on changing the speed. What is more than a hill was a passing event."""
+    return trend if abs(trend) <= context.parameters.monitor.disturbance_max else 0.0

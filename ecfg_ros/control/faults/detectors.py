@@ -154,9 +154,8 @@ class NoResponse:
         self.ratio = max(ratio, min(unexplained, risk))
         if self.ratio <= 1:
             return None
-        since_s = max(self._cusum.onset.time_s if ratio <= 1 else -math.inf, now.time_s - 1.0)
-        earlier = history.since(since_s - sensor.interval_s / 2)[-1]
-        trend = (now.speed_mps - earlier.speed_mps) / max(now.time_s - earlier.time_s, 1e-3)
+        recent_s = min(now.time_s - self._cusum.onset.time_s, 1.0) if ratio <= 1 else 1.0
+        trend = history.trend(recent_s + sensor.interval_s / 2)
         onset = history.onset_before(self._start, direction)
         if is_slow and (sensor.is_at_zero or ratio <= 1):
             has_fallen = abs(onset.speed_mps) > UNDER_WAY_MPS * scale

@@ -128,10 +128,16 @@ class Monitor:
             test_ratio=max(
                 (each.ratio for each in self._detectors or ()), default=float(bool(test))
             ),
-            probe_deceleration=test.deceleration(time_s) if test and is_suspect else None,
+            probe_deceleration=self._deceleration(time_s),
             grip=(0.0, grip) if slip.direction < 0 and slip.onset else limits,
             invalid_since_s=onset.time_s if onset else math.inf,
         )
+
+    def _deceleration(self, time_s: float) -> float | None:
+        test, usual = self.health.test, self._context.parameters.stop.deceleration
+        if not test or self.health.state is Health.SUSPECT:
+            return test.deceleration(time_s) if test else None
+        return min(test.deceleration(time_s), usual) if test.is_at_rest else None
 
     def _reset(self, sample: Measurement, onset: Residual, speed_mps: float | None = None) -> None:
         """Restarts the estimator with the disturbance from before the onset."""

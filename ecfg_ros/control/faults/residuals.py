@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from ..actuation.history import CommandHistory
 from ..estimation.estimator import Estimator
-from ..estimation.odometry import Measurement
+from ..estimation.odometry import SAME_TIME_S, Measurement
 from ..model import VehicleModel
 
 LONGEST_FAULT_S = 20.0  # every sensor fault that shows at all shows within this time
@@ -73,6 +73,11 @@ class ResidualHistory:
         """Newest first, and never empty."""
         newest = reversed(self.samples)
         return [next(newest), *takewhile(lambda each: each.time_s >= time_s, newest)]
+
+    def trend(self, duration_s: float) -> float:
+        """The reading's mean acceleration over this much of the recent past."""
+        now, *_, earlier = 2 * self.since(self.samples[-1].time_s - duration_s)
+        return (now.speed_mps - earlier.speed_mps) / max(now.time_s - earlier.time_s, SAME_TIME_S)
 
     def onset_before(self, sample: Residual, direction: float) -> Residual:
         """A fault may begin gently. This is where the reading began to lag in this direction."""

@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 
 from ..estimation.statistics import SIGMAS
+from ..parameters import GRAVITY
 from .cusum import Cusum
 from .detectors import Context
 from .residuals import Residual
@@ -22,7 +23,9 @@ _SLIP_MPS = 0.2  # beyond noise; a tyre's own creep and the driveline's play add
 _LONGEST_S = 4.0  # a wheel has returned by then
 _RETURN_S, _RETURN = 0.15, 1.5  # with no force, a slipping wheel returns faster than this, in m/s²
 _GRIP_USED = 0.85  # leaves room for the error of the grip's estimate
-_RECOVERY_S = 15.0  # a car's limit is back at the grip after 6 s, and gone after 22
+# A car's limit is back at the grip after 0.4 of this time, and gone after 1.5. The first slip is
+# violent and shows too little grip, so its limit lifts sooner than that of a slip which follows it.
+_RECOVERY_S = 7.0, 20.0
 
 
 class Slip:
@@ -30,9 +33,10 @@ class Slip:
         self.onset: Residual | None = None  # only while the wheels slip
         self.direction, self.ended_s, self._most_mps = 1.0, -math.inf, 0.0
         self._last: Residual | None = None  # at which the wheels were still on their way
+        self._is_free = False
         self._cusum: Cusum | None = None
         self._grip, self._gripped_s, self._road = math.inf, -math.inf, 0.0
-        self._recovery_s = _RECOVERY_S
+        self._recovery_s = _RECOVERY_S[0]
 
     def limit(self, time_s: float) -> float:
         """The most specific force that should be asked for, in m/s²."""
@@ -61,6 +65,8 @@ class Slip:
         noise_mps = max(sensor.noise_mps, parameters.estimator.speed_noise * 0.75)
         if cusum.add(now, excess_mps, _SLIP_MPS + SIGMAS * noise_mps) > 1:
             self.onset, self._most_mps = cusum.onset, 0.0
+            # No shove makes a vehicle gain speed at more than 1 g. Wheels in the air do.
+            self._is_free = abs(now.speed_mps) - abs(before.speed_mps) > GRAVITY * dt
         return self.onset is not None
 
     def has_ended(self, onset: Residual, reckoned_mps: float, context: Context) -> bool:
@@ -73,16 +79,18 @@ class Slip:
         is_cut = max(context.acting_forces(direction)) < _LEAST_FORCE
         slip_mps = direction * (now.speed_mps - reckoned_mps)
         self._most_mps = max(self._most_mps, slip_mps)
-        has_settled = is_cut and self._last is not earlier
+        has_returned = slip_mps < self._most_mps / 2
+        has_settled = is_cut and self._last is not earlier and (has_returned or not self._is_free)
         if slip_mps > _SLIP_MPS and not has_settled and now.time_s - onset.time_s < _LONGEST_S:
             return False
         last = self._last or now
         elapsed_s = last.time_s - onset.time_s
         grip = abs(last.impulse_mps - onset.impulse_mps) / max(elapsed_s, _RETURN_S)
         # Wheels that took less than any road gives were in the air, which says nothing of the road.
-        if slip_mps < self._most_mps / 2 and elapsed_s > _RETURN_S and grip > _LEAST_FORCE:
+        if has_returned and elapsed_s > _RETURN_S and grip > _LEAST_FORCE:
+            recovery_s = _RECOVERY_S[self.limit(now.time_s) < math.inf]
             self._grip, self._gripped_s = grip, now.time_s
-            self._recovery_s = _RECOVERY_S * context.parameters.vehicle.speed_scale**2
+            self._recovery_s = recovery_s * context.parameters.vehicle.speed_scale**2
         self.ended_s, self._road = now.time_s, onset.disturbance
         self.forget()
         return True

@@ -18,6 +18,7 @@ _AGREEMENT = 1.5  # the mean rate may be this many times the least
 _CARRIED_S = 4.0  # longer than the horizon and the delay
 # A ramp may level off at any moment, and the overshoot would be all that the actuator's delay
 # holds. So it is followed from behind, though in braking only a little: the stop would come late.
+# A light vehicle answers sooner, so both times shrink with `Vehicle.speed_scale`.
 _BEHIND_S, _BEHIND_IN_BRAKING_S = 0.3, 0.085
 
 
@@ -48,19 +49,20 @@ class Trend:
         while changes[0][0] < time_s - _LONGEST_S:
             changes.popleft()
 
-    def carry_on(self, time_s: float, set_point: Reference) -> Reference:
+    def carry_on(self, time_s: float, set_point: Reference, scale: float) -> Reference:
         """Never through zero. Without a clear trend it is the set-point itself."""
         rate = self._rate(time_s)
         if not rate:
             return self._without_jitter(time_s, set_point)
         last_s, last_mps = self._changes[-1]
         is_braking = rate * last_mps < 0
-        start_s = last_s + (_BEHIND_IN_BRAKING_S if is_braking else _BEHIND_S)
+        behind_s = scale * (_BEHIND_IN_BRAKING_S if is_braking else _BEHIND_S)
+        start_s = last_s + behind_s
         to_zero_s = -last_mps / rate
         if is_braking:
-            lengths_s = -_BEHIND_IN_BRAKING_S, min(to_zero_s, _CARRIED_S)
+            lengths_s = -behind_s, min(to_zero_s, _CARRIED_S)
         else:
-            lengths_s = max(to_zero_s, -_BEHIND_S), _CARRIED_S
+            lengths_s = max(to_zero_s, -behind_s), _CARRIED_S
         speeds_mps = [0.0 if each == to_zero_s else last_mps + rate * each for each in lengths_s]
         return Reference([start_s + each for each in lengths_s], speeds_mps)
 

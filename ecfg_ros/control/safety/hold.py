@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import math
+
 from ..estimation.estimate import MANOEUVRE, Demand, Estimate
 from ..estimation.standstill import Standstill
 from ..estimation.statistics import SensorStatistics
+from ..faults.residuals import UNKNOWN_DELAY_S
 from ..model import VehicleModel
 from ..parameters import Parameters
 from .modes import Rest
@@ -27,6 +30,8 @@ class Hold:
         self._sensor, self._standstill = sensor, Standstill(sensor)
         self._is_correcting = self._is_overshooting = False
         self._before_correction = self._creep_way = 0.0
+        self._held_s = 0.0  # since the hold began; a holding brake takes a moment to act
+        self._direction = 0.0  # of the drive that a stop would end
 
     def watch(self, parameters: Parameters, estimate: Estimate, is_suspect: bool) -> Rest:
         """Call in every cycle, whatever the mode."""
@@ -38,31 +43,33 @@ class Hold:
             # A brake would hide the response that a suspect sensor is being tested for.
             has_arrived = not is_suspect and has_stopped_blindly(parameters, estimate)
             return Rest(has_arrived, has_arrived, is_rolling_away=False)
-        sensor, direction = self._sensor, standstill.last_direction
-        rolling_mps = _ROLLING_AWAY * standing_mps
+        sensor, rolling_mps = self._sensor, _ROLLING_AWAY * standing_mps
+        if abs(sensor.mean_mps) > (rolling_mps if self._direction else standing_mps):
+            self._direction = math.copysign(1.0, sensor.mean_mps)
+        direction = self._direction
         self._is_overshooting = (
             min(direction * estimate.speed_ahead_mps, direction * sensor.mean_mps)
             < -sensor.bound_mps()
             and direction * estimate.acceleration < -MANOEUVRE / 3
             and abs(sensor.mean_mps) < rolling_mps
         )
+        braking_s = parameters.actuator.delay + UNKNOWN_DELAY_S * parameters.vehicle.speed_scale
+        self._held_s += 1 / parameters.control_rate
         return Rest(
             speed_mps <= standing_mps,
             standstill.has_settled or standstill.reads_a_bias,
-            speed_mps > rolling_mps and standstill.is_creeping,
+            speed_mps > rolling_mps and standstill.is_creeping and self._held_s > braking_s,
             self._is_overshooting,
         )
 
     def begin(self, model: VehicleModel, estimate: Estimate, crawl_way: float) -> Demand:
+        direction, self._direction, self._held_s = self._direction, 0.0, 0.0
         added = estimate.recent_disturbance - estimate.settled_disturbance
-        if self._is_overshooting and abs(added) > MANOEUVRE:  # that ends with the braking
+        if self._is_overshooting and direction * added > MANOEUVRE:  # that ends with the braking
             return self._settle(model, estimate, estimate.settled_disturbance)
         if self._standstill.reads_a_bias:
             self._standstill.accept_bias()
-        back_off = (
-            _BACK_OFF_AFTER_A_CRAWL * crawl_way
-            or _BACK_OFF_AFTER_A_STOP * self._standstill.last_direction
-        )
+        back_off = _BACK_OFF_AFTER_A_CRAWL * crawl_way or _BACK_OFF_AFTER_A_STOP * direction
         disturbance = estimate.recent_disturbance + back_off * model.rolling
         # Where friction hides both that and a load, the model will do: on the level, exactly 0 N.
         doubt = max(abs(disturbance), _MASS_DOUBT * abs(model.gravity(estimate.slope_rad)))
@@ -77,6 +84,11 @@ class Hold:
                 self._is_correcting, self._before_correction = True, estimate.disturbance
                 self._creep_way = standstill.creep_direction
                 standstill.begin_settling()
+        elif (
+            self._creep_way * estimate.speed_mps < -parameters.hold.speed - self._sensor.bound_mps()
+        ):
+            # It now rolls the other way, so the old balance is no guide.
+            self._before_correction, self._creep_way = estimate.disturbance, -self._creep_way
         elif standstill.reads_a_bias:
             standstill.accept_bias()
             return self._settle(model, estimate, self._before_correction)
@@ -84,8 +96,7 @@ class Hold:
             # The old balance let it creep, whether feedback or the brake then stopped it.
             way, before = self._creep_way, self._before_correction
             change = way * (estimate.recent_disturbance - before)
-            if change > -2 * model.rolling:  # or else the vehicle has since rolled the other way
-                change = max(change, _BACK_OFF_AFTER_A_CRAWL * model.rolling)
+            change = max(change, _BACK_OFF_AFTER_A_CRAWL * model.rolling)
             return self._settle(model, estimate, before + way * change)
         if self._is_correcting:
             return ramp_down(parameters, model, estimate)
