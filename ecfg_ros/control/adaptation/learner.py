@@ -18,6 +18,7 @@ from .timings import timings_around
 _SHORTEST_S, _FEWEST_SAMPLES = 0.9, 12  # fewer cannot part the gain from the noise
 _HOP_S, _UNSURE_HOP_S = 0.5, 0.19  # between two regressions; they are the costly part
 _LITTLE_FRICTION = 0.15  # m/s²; more holds a vehicle at rest for so long that it looks like a delay
+_CHASING_MPS = 1.0  # times `Vehicle.speed_scale`; no hill takes the speed this far from its target
 _LOADING_S = 2.0  # the shortest stop at which the load may change
 SURE_GAIN, SURE_TIMING_S = 0.08, 0.03  # standard deviations; the gain's is a share of it
 _LEAST_SHARE = 0.4  # of the motion that an actuator must cause, to be learnt from it
@@ -38,7 +39,7 @@ class Learner:
         self._earlier: deque[tuple[float, list[ModelBank]]] = deque()  # with the time of their end
         self._window: deque[Sample] = deque()
         self._looked_s = self._driver_s = self._moved_s = self._saturated_s = -math.inf
-        self._is_pitch_used = True
+        self._is_pitch_used, self._is_saturated = True, False
 
     def watch(
         self,
@@ -47,10 +48,15 @@ class Learner:
         diagnosis: Diagnosis,
         last: Demand,
         history: CommandHistory,
+        is_oscillating: bool,
     ) -> None:
         is_pitch_refuted = self._is_pitch_used and not estimate.is_pitch_used
         self._is_pitch_used = estimate.is_pitch_used
         invalid_since_s = -math.inf if is_pitch_refuted else diagnosis.invalid_since_s
+        if history.was_saturated(history.latest_time_s) and not self._is_saturated:
+            # The real limit may be lower than the declared one, and was met on the way up.
+            invalid_since_s = min(invalid_since_s, history.latest_time_s - _SHORTEST_S)
+        self._is_saturated = history.was_saturated(history.latest_time_s)
         while self._earlier and self._earlier[-1][0] > invalid_since_s:
             self._adopt(self._earlier.pop()[1])
         if not estimate.is_engaged or is_pitch_refuted:
@@ -61,11 +67,16 @@ class Learner:
         for each in estimate.accepted:
             sample = Sample(each.time_s, each.speed_mps, estimate.slope_rad, last.wanted_mps)
             self._add(declared, sample)
-            if history.was_saturated(each.time_s - estimate.delay_s):
+            if self._is_saturated or history.was_saturated(each.time_s - estimate.delay_s):
                 self._saturated_s = each.time_s + declared.actuator.time_constant
         hop_s = _UNSURE_HOP_S if self._is_unsure else _HOP_S
         if self._window and self._window[-1].time_s >= self._looked_s + hop_s:
-            self._look(declared, history)
+            self._look(declared, history, is_oscillating)
+
+    def forget(self) -> None:
+        self._adopt(self._priors)
+        self._earlier.clear()
+        self._window.clear()
 
     def _add(self, declared: Parameters, sample: Sample) -> None:
         window, time_s = self._window, sample.time_s
@@ -87,7 +98,7 @@ class Learner:
             while window[0].time_s < time_s - LEARNING_WINDOW_S:
                 window.popleft()
 
-    def _look(self, declared: Parameters, history: CommandHistory) -> None:
+    def _look(self, declared: Parameters, history: CommandHistory, is_oscillating: bool) -> None:
         # Only driving within the limits shows the gain, so it is used alone once there is enough.
         unsaturated = [each for each in self._window if each.time_s > self._saturated_s]
         window = unsaturated if _is_long_enough(unsaturated) else list(self._window)
@@ -100,7 +111,8 @@ class Learner:
         sources = [Source(commands, bank.timings, gain) for commands, bank, gain in parts]
         error_mps = max(abs(each.wanted_mps - each.speed_mps) for each in self._window)
         scale, model = declared.vehicle.speed_scale, VehicleModel(declared)
-        if not (data := regressions(window, sources, model, scale, error_mps)):
+        is_excited = is_oscillating or error_mps > _CHASING_MPS * scale
+        if not (data := regressions(window, sources, model, scale, is_excited)):
             return
         self._earlier.append((end_s, banks))
         while self._earlier[0][0] < end_s - LONGEST_FAULT_S:

@@ -13,7 +13,7 @@ from ..faults.residuals import UNKNOWN_DELAY_S
 
 _LEAST_SWING, _SWING_SIGMAS = 0.3, 6.0  # from peak to peak, in m/s² and in the estimate's noise
 _LONGEST_SWING_S = 2.5  # slower ones are rolling hills or manoeuvres
-_SWINGS = 5  # one bump, or one corner of the reference, makes fewer
+_SWINGS = 4  # one bump, or one corner of the reference, makes fewer
 _BACK_OFF = 0.7  # for each further swing
 _LEAST_BANDWIDTH = 0.1  # by then the estimator is at its slowest
 _RECOVERY_S = 40.0  # the time constant with which the bandwidth returns, in case the cause has gone
@@ -24,6 +24,11 @@ class OscillationMonitor:
         self.bandwidth = 1.0  # as a share of the estimator's own
         self._time_s = self._turned_s = -math.inf
         self._direction, self._peak, self._swings = 1.0, 0.0, 0
+
+    @property
+    def is_swinging(self) -> bool:
+        """The loop may be starting to oscillate, which is the motion that shows its delay."""
+        return self._swings >= _SWINGS - 1 and self._time_s - self._turned_s < _LONGEST_SWING_S
 
     def update(self, estimate: Estimate, saturated_s: float) -> None:
         """A command that has stayed at its limit for `saturated_s` is no part of a closed loop."""

@@ -24,10 +24,7 @@ _MOST_COEFFICIENTS = 12  # higher degrees are noise, since an actuator smooths t
 _SAMPLES_PER_COEFFICIENT = 3  # the rest measure the noise
 _MODEL_ERROR = 0.02  # of the motion, since no actuator is exactly a delay and a lag
 _LEAST_MOTION_MPS = 0.03  # RMS, after the projection; less is not worth learning from
-# Under feedback, a road can mimic any vehicle. So the reference must have caused the motion: by
-# making this share of it, or by being this far away. Otherwise the loop must be oscillating with
-# this RMS acceleration in m/s², which is more than rolling hills cause.
-_ASKED_SHARE, _CHASING_MPS, _OSCILLATING = 0.5, 1.0, 0.5
+_ASKED_SHARE = 0.5  # of the motion, that the reference must make for it to count as the cause
 
 
 class Sample(NamedTuple):
@@ -61,11 +58,12 @@ def regressions(
     sources: Sequence[Source],
     model: VehicleModel,
     scale: float,
-    error_mps: float,
+    is_excited: bool,
 ) -> list[Regression]:
     """One for each source as if it were alone, or none if the motion does not excite the model.
 
-    `error_mps` is the largest recent distance from the reference.
+    Under feedback, a road can mimic any vehicle. So the reference must have caused the motion, or
+    else the caller must know that the controller did, which `is_excited` says.
     """
     times_s, speeds_mps, slopes_rad, wanted_mps = np.array(samples).T
     count, length_s = len(samples), times_s[-1] - times_s[0]
@@ -80,11 +78,8 @@ def regressions(
 
     motion_mps, asked = math.sqrt(speed.dot(speed) / count), wanted_mps @ basis
     was_asked = math.sqrt(asked.dot(asked) / count) > _ASKED_SHARE * motion_mps
-    if motion_mps < max(scale * _LEAST_MOTION_MPS, math.sqrt(noise_variance)) or not (
-        was_asked
-        or error_mps > scale * _CHASING_MPS
-        or _least_power(speed, rates, noise_variance) > count * _OSCILLATING**2
-    ):
+    is_small = motion_mps < max(scale * _LEAST_MOTION_MPS, math.sqrt(noise_variance))
+    if is_small or not (was_asked or is_excited):
         return []
 
     # Drag is a force, and goes with the commands. Gravity and rolling act on any mass alike.
@@ -107,10 +102,3 @@ def regressions(
         Regression(speed + load, each, noise_variance, road_variances, was_asked, is_regenerating)
         for each in impulses
     ]
-
-
-def _least_power(speed: Floats, rates: Floats, noise_variance: float) -> float:
-    """The sum of the squared accelerations, less the most that noise adds to it."""
-    weights = rates**2
-    noise = weights.sum() + SIGMAS * math.sqrt(2 * weights.dot(weights))
-    return float(weights.dot(speed**2) - noise_variance * noise)

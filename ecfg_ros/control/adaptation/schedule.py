@@ -24,6 +24,7 @@ _TIGHT_JERK, _TIGHT_ACCELERATION, _TIGHT_DRIFT = 1 / 12, 1 / 2, 0.55
 # The standard deviations at which tightening begins, and at which it is complete.
 _TIMING_SIGMAS_S, _GAIN_SIGMAS = (0.08, SURE_TIMING_S), (0.2, SURE_GAIN)
 _USABLE_GAIN_SIGMAS = 0.35, 0.15  # likewise for leaving the declared mass
+_SUSTAINED = 0.4  # of the bandwidth, which an oscillation leaves after three steps back
 _ORDINARY_LOG_GAIN = 0.15  # passengers and luggage
 _USABLE_BRAKE_SIGMAS_S = 0.25, 0.1  # and for giving the brake a delay of its own
 _SIGMAS_OF_A_BLIND_STOP, _LARGEST_BLIND_DOUBT = 2.0, 0.15
@@ -104,9 +105,11 @@ class Adaptation:
         self._oscillation.update(estimate, history.saturated_for_s(history.latest_time_s))
         if not (declared.learning.enabled and declared.estimator.enabled):
             return
-        learner.watch(declared, estimate, diagnosis, last, history)
+        learner.watch(declared, estimate, diagnosis, last, history, self._oscillation.is_swinging)
         if estimate.is_blind:  # dead reckoning needs one model throughout
             return
+        if self.bandwidth < _SUSTAINED and learner.summaries[0].gain < 1 - _GAIN_SIGMAS[0]:
+            learner.forget()  # too large a mass is a gain that no backing off makes up for
         if is_new := learner.summaries is not self._summaries:
             self._summaries, self._aim = learner.summaries, _aim(declared, learner)
         # Another model may well have removed the cause of an oscillation, so it gets a new trial.

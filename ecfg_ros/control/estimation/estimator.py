@@ -42,7 +42,7 @@ class Estimator:
         self._sigma_mps = parameters.estimator.speed_noise
         self._horizon: MovingHorizon | None = None  # made when it is first needed
         self.reset(Measurement(0.0, 0.0, 0.0, 0.0), 0.0)
-        self.has_started = self.has_jumped = False
+        self.has_started = self.has_jumped = self._is_stuck = False
 
     def reset(self, state: Measurement, disturbance: float) -> None:
         self._previous, self.time_s, self.speed_mps = state, state.time_s, state.speed_mps
@@ -111,6 +111,7 @@ class Estimator:
         is_filtered = is_driven and parameters.estimator.enabled and is_continuous
         if is_filtered and self._filter(sample, dt, self._noise(dt, wanted_mps, bandwidth)):
             self._average(dt, self.speed_mps - before_mps)
+            self._break_away()
         else:
             self._restart(sample.speed_mps, self.disturbance)
         # Dead reckoning may have run ahead of a late sample.
@@ -167,6 +168,17 @@ class Estimator:
             return False
         self.speed_mps, self.disturbance = horizon.speed_mps, horizon.disturbance
         return True
+
+    def _break_away(self) -> None:
+        """The model has no friction at rest, so the disturbance takes it up, and gives it back."""
+        speed_mps, moving_mps = self.speed_mps, self._parameters.hold.speed
+        if abs(speed_mps) < moving_mps / 2:
+            self._is_stuck = True
+        elif self._is_stuck and abs(speed_mps) > moving_mps:
+            self._is_stuck, direction = False, math.copysign(1.0, speed_mps)
+            taken = direction * (self.settled_disturbance - self.disturbance)
+            if (taken := min(taken, self._model.rolling)) > MANOEUVRE / 2:
+                self._restart(speed_mps, self.disturbance + direction * taken)
 
     def _average(self, dt: float, gain_mps: float) -> None:
         """The long mean pauses in a manoeuvre, whose disturbance is mostly an error of the gain."""

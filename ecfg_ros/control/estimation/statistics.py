@@ -90,7 +90,7 @@ class SensorStatistics:
 
     @property
     def is_at_zero(self) -> bool:
-        return abs(self.mean_mps) <= self.bound_mps() or (
+        return abs(self.mean_mps) <= max(self.bound_mps(), self.rest_mps / 2) or (
             self.is_held and abs(self._values[-1]) <= self.rest_mps
         )
 

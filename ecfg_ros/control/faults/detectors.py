@@ -142,7 +142,7 @@ class NoResponse:
         if sensor.is_at_zero:
             # A sensor that shows signs of life may see the full force tried, as on soft ground.
             is_alive = (is_acquitted or not facts.is_repeat) and not self._has_jumped
-            limit_mps = _STALL_MPS * scale * (0.5 if facts.is_saturated else 3 if is_alive else 1)
+            limit_mps = _STALL_MPS * scale * (0.5 if facts.is_saturated else 6 if is_alive else 1)
             ratio = min(missing_mps / limit_mps, (now.time_s - self._moving_s) / _SHORTEST_S)
         else:
             silence_s = _SILENCE_S + 2 * sensor.interval_s
@@ -151,6 +151,11 @@ class NoResponse:
             ratio *= has_tried and not is_acquitted
         unexplained = self._unexplained_ratio(before, now, is_reversed, is_acquitted, context)
         risk = (direction * now.speed_mps + missing_mps) / _TESTABLE_MPS
+        if (
+            unexplained > 1
+        ):  # wheels that spun gently, and now grip again, lose what they had gained
+            lost_mps = -direction * now.excess_since(history.since(now.time_s - _SILENCE_S)[-1])
+            risk = min(risk, lost_mps / _BUMP_MPS)
         self.ratio = max(ratio, min(unexplained, risk))
         if self.ratio <= 1:
             return None

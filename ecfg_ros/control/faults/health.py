@@ -83,6 +83,10 @@ class SensorHealth:
             self.state = Health.FAILED
             self.fault = FaultReport(code, f"the odometry does not answer the force; {cause}")
 
+    def revive(self) -> None:
+        """A reading of 0 came alive too late. The stop may use it, but the fault stays latched."""
+        self.state, self.test, self.fault = Health.TRUSTED, None, _BLOCKED
+
     def is_lifted_by(self, reference_mps: float) -> bool:
         """Only a stall is, since backing away is how one leaves an obstacle."""
         return self.fault.code is Fault.STALL and reference_mps * self._direction <= 0

@@ -206,7 +206,10 @@ class Monitor:
             self._reset(sample, test.suspicion.onset)
         elif now.time_s > test.deadline_s:
             health.fail(sample.speed_mps)
-            # Even now, a force that the reading grows with is driving the vehicle, and must end.
-            is_stopping = test.stop_direction * self._estimator.speed_mps < 0
-            if is_stopping and follows and test.is_past_zero(context):
-                self._reset(sample, test.suspicion.onset, 0.0)
+            if follows and test.is_past_zero(context):
+                # Even now, a force that the reading grows with drives the vehicle, and must end.
+                if test.is_at_rest:
+                    health.revive()
+                    self._reset(sample, test.suspicion.onset)
+                elif test.stop_direction * self._estimator.speed_mps < 0:
+                    self._reset(sample, test.suspicion.onset, 0.0)

@@ -22,7 +22,8 @@ _MOST_GAIN, _SLIPPERY_GAIN, _SLIPPERY_HILL = 2.0, 1.2, 0.3
 _SLIP_MPS = 0.2  # beyond noise; a tyre's own creep and the driveline's play add less
 _LONGEST_S = 4.0  # a wheel has returned by then
 _RETURN_S, _RETURN = 0.15, 1.5  # with no force, a slipping wheel returns faster than this, in m/s²
-_GRIP_USED = 0.85  # leaves room for the error of the grip's estimate
+_LEAST_GRIP_SHARE = 0.45  # of the peak force; an unknown delay makes the mean force too low
+_GRIP_USED = 0.95  # leaves room for the error of the grip's estimate
 # A car's limit is back at the grip after 0.4 of this time, and gone after 1.5. The first slip is
 # violent and shows too little grip, so its limit lifts sooner than that of a slip which follows it.
 _RECOVERY_S = 7.0, 20.0
@@ -89,7 +90,8 @@ class Slip:
         # Wheels that took less than any road gives were in the air, which says nothing of the road.
         if has_returned and elapsed_s > _RETURN_S and grip > _LEAST_FORCE:
             recovery_s = _RECOVERY_S[self.limit(now.time_s) < math.inf]
-            self._grip, self._gripped_s = grip, now.time_s
+            peak = max(direction * each.force for each in history.since(onset.time_s))
+            self._grip, self._gripped_s = max(grip, _LEAST_GRIP_SHARE * peak), now.time_s
             self._recovery_s = recovery_s * context.parameters.vehicle.speed_scale**2
         self.ended_s, self._road = now.time_s, onset.disturbance
         self.forget()
