@@ -111,15 +111,16 @@ class Learner:
         sources = [Source(commands, bank.timings, gain) for commands, bank, gain in parts]
         error_mps = max(abs(each.wanted_mps - each.speed_mps) for each in self._window)
         scale, model = declared.vehicle.speed_scale, VehicleModel(declared)
-        is_excited = is_oscillating or error_mps > _CHASING_MPS * scale
-        if not (data := regressions(window, sources, model, scale, is_excited)):
+        is_chasing = error_mps > _CHASING_MPS * scale
+        if not (data := regressions(window, sources, model, scale, is_chasing or is_oscillating)):
             return
         self._earlier.append((end_s, banks))
         while self._earlier[0][0] < end_s - LONGEST_FAULT_S:
             self._earlier.popleft()
-        is_saturated = start_s <= self._saturated_s
+        # A rough road also makes the loop swing, and the gain found then is the controller's own.
+        shows_gain = (is_chasing or data[0].was_asked) and start_s > self._saturated_s
         updated = (
-            bank.updated(own, new_s, new_s / (end_s - start_s), is_saturated) if own else bank
+            bank.updated(own, new_s, new_s / (end_s - start_s), shows_gain) if own else bank
             for bank, own in zip(banks, _apportion(banks, data), strict=True)
         )
         pairs = zip(updated, self._priors, strict=True)

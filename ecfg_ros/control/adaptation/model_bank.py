@@ -78,9 +78,7 @@ class ModelBank(NamedTuple):
         """The load may have changed."""
         return self._with_rival(_LOG_LOAD)
 
-    def updated(
-        self, data: Regression, new_s: float, share: float, is_saturated: bool
-    ) -> ModelBank:
+    def updated(self, data: Regression, new_s: float, share: float, shows_gain: bool) -> ModelBank:
         """Only the last `new_s` of the window, which are this `share` of it, are new."""
         speed, impulse = data.speed, data.impulse
         weights = 1 / (data.noise_variance + _DRIFTS[:, None] ** 2 * data.road_variances)
@@ -107,14 +105,14 @@ class ModelBank(NamedTuple):
             return bank._doubting(new_s)
 
         # Too low a gain makes the loop unstable, so a weak actuator must not pass for a load.
-        is_limited = data.is_regenerating or is_saturated
+        is_limited = data.is_regenerating or not shows_gain
         if is_limited and gain < _WEAK * self.driven_gain:
             return self
 
         kept = math.exp(-new_s / _MEMORY_S)
         bank = bank._replace(precisions=kept * self.precisions, log_weights=self._faded(kept))
         bank = bank._fitted(*(share * each[level] for each in sums))
-        if is_saturated:  # the window shows when the actuator acts, but not how strongly
+        if not shows_gain:  # the window shows when the actuator acts, but not how strongly
             bank = bank._replace(gains=self.gains, precisions=self.precisions)
         elif not is_limited:
             bank = bank._replace(driven_gain=bank.summary().gain)

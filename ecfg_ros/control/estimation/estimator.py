@@ -103,7 +103,7 @@ class Estimator:
         `bandwidth` is the share of its own that the estimator may use.
         """
         parameters, dt = self._parameters, max(sample.time_s - self.time_s, 0.0)
-        self.slope.update(sample, self._sensor.noise_mps)
+        self.slope.update(sample, self._sensor.noise_mps, parameters.vehicle.speed_scale)
         is_continuous = self.has_started and not (self.has_jumped or self._is_reckoning)
         is_continuous &= dt <= parameters.timeouts.odometry + LONGEST_HOLD_S
         self.has_started, self._outliers = True, 0

@@ -36,12 +36,14 @@ class Validator:
     def validate(
         self, arrival_s: float, speed_mps: float, slope_rad: float, stamp_s: float | None
     ) -> Measurement | None:
-        """None for a message that came before. An absurd speed raises `InputError`."""
+        """None for a message that is old information. An absurd speed raises `InputError`."""
         if not abs(speed_mps) <= MAX_SPEED_MPS:
             raise InputError(f"the odometry's speed is {speed_mps:g} m/s")
         slope_rad = slope_rad if abs(slope_rad) <= _MAX_SLOPE_RAD else 0.0
         stamp_s = stamp_s if stamp_s is not None and math.isfinite(stamp_s) else arrival_s
         advance_s, is_same_speed = stamp_s - self._stamp_s, speed_mps == self._speed_mps
+        if self._is_our_clock and -CLOCK_SKEW_S < advance_s < 0 <= arrival_s - self._stamp_s:
+            return None  # a newer one has overtaken it
         self._stamp_s, self._speed_mps = stamp_s, speed_mps
         # A stamp that is 0, or that stays while the speed changes, was never meant to be read.
         self._is_stamp_fixed = advance_s == 0 and (

@@ -14,7 +14,7 @@ from ..parameters import GRAVITY
 from .odometry import Measurement, averaged
 from .statistics import SIGMAS, SMOOTHING_S
 
-_SMOOTHING_S = 0.1  # takes out the body's vibration
+_SMOOTHING_S = 0.1  # times `Vehicle.speed_scale`; it takes out the body's vibration
 _MAX_RATE_RAD_PER_S = 0.5  # no road bends faster, so more is a glitch
 _LEAST_CHANGE = 0.3  # m/s²; smaller changes of the acceleration are left out of the fit
 _FORGETTING = 0.9  # for each change that counts, so that the fit covers a few manoeuvres
@@ -29,13 +29,13 @@ class SlopeFilter:
         self._means: deque[Measurement] = deque(maxlen=3)
         self._products, self._squares = 0.0, _LEAST_CHANGE**2
 
-    def update(self, sample: Measurement, noise_mps: float) -> None:
+    def update(self, sample: Measurement, noise_mps: float, scale: float) -> None:
         if self._block and sample.time_s - self._block[0].time_s >= SMOOTHING_S:
             self._fit(noise_mps / math.sqrt(len(self._block)))
         self._block.append(sample)
         dt, self._time_s = max(sample.time_s - self._time_s, 0.0), sample.time_s
         turn_rad = sample.slope_rad * self.is_pitch_used - self.slope_rad
-        turn_rad *= -math.expm1(-dt / _SMOOTHING_S)
+        turn_rad *= -math.expm1(-dt / (scale * _SMOOTHING_S))
         self.slope_rad += math.copysign(min(abs(turn_rad), _MAX_RATE_RAD_PER_S * dt), turn_rad)
 
     def _fit(self, noise_mps: float) -> None:

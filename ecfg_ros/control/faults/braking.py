@@ -19,6 +19,7 @@ _RESPONSE_S = 0.6  # of braking shows through the noise of any usable sensor
 # A vehicle that reads about 0 may really stand, and the stop then drives it away. So the braking
 # grows at this share of the force's rate limit, and can be taken back soon after the reading moves.
 _PROBE_SHARE, _FASTEST_PROBE = 1 / 8, 4.0  # the second is in m/s³
+_BUMPING_MPS = 2.0  # vehicles meet kerbs, chocks and walls at less than this
 
 
 class BrakingTest:
@@ -31,34 +32,36 @@ class BrakingTest:
         self.suspicion, self.stop_direction = suspicion, -math.copysign(1.0, reckoned_mps)
         self.is_at_rest = suspicion.code in (Fault.STALL, Fault.ZERO_SIGNAL)
         self._was_silent = sensor.is_at_zero and sensor.is_held
+        self.has_stood = sensor.is_at_zero
         self._is_live = suspicion.code in (Fault.NO_RESPONSE, Fault.WRONG_SIGN)
         self._direction = direction = -suspicion.direction if self._is_live else self.stop_direction
 
         jerk = parameters.limits.force_rate / model.inertia_kg
-        self._probe_jerk = min(_PROBE_SHARE * jerk, _FASTEST_PROBE)
-        self._probe_jerk /= (
-            1 + min(sensor.interval_s / SMOOTHING_S, 1.0)
-        ) ** 2  # a slow sensor shows it later
+        slowness = 1 + min(sensor.interval_s / SMOOTHING_S, 1.0)  # a slow sensor shows it later
+        self._probe_jerk = min(_PROBE_SHARE * jerk, _FASTEST_PROBE) / slowness**2
         self._turned_s = now.time_s + max(-direction * command, 0.0) / jerk
         self._acts_s = self._turned_s + actuator.brake_delay_s + actuator.time_constant
         unknown_s = context.unknown_delay_s + sensor.interval_s
         self.deadline_s = self._acts_s + unknown_s + _RESPONSE_S + 2 * sensor.interval_s
         self._unknown_s, self._is_reversed = unknown_s, suspicion.code is Fault.WRONG_SIGN
-        self._is_turning = self._is_reversed
+        self._is_turning = self._is_live and direction == self.stop_direction
 
         self._trend = _lasting(direction * suspicion.trend, context)
         uphill = direction * (suspicion.onset.disturbance - model.gravity(now.slope_rad))
         braking = parameters.stop.deceleration + max(self._trend, uphill * self._is_live, 0.0)
         self._deceleration = braking if direction == self.stop_direction else 0.0
         self._time_s, self._mean_mps = now.time_s, sensor.mean_mps
-        self._moved_mps = (
-            max(direction * sensor.mean_mps, 0.0) * self.is_at_rest
-        )  # a rebound counts
+        rebound_mps = max(direction * sensor.mean_mps, 0.0)  # from an obstacle; it counts too
+        self._moved_mps = rebound_mps if self.is_at_rest else 0.0
 
     def deceleration(self, time_s: float) -> float:
         """The one to stop with during the test, in m/s²."""
         probe = self._probe_jerk * max(time_s - self._turned_s, 0.0)
-        return probe if self.is_at_rest else self._deceleration
+        # The faster it was, the less likely it has hit something, and the more urgent the stop.
+        urgent = probe * (self.suspicion.onset.speed_mps / _BUMPING_MPS) ** 2
+        return (
+            max(probe, min(urgent, self._deceleration)) if self.is_at_rest else self._deceleration
+        )
 
     def follows(self, now: Residual, context: Context) -> bool:
         """Whether the reading has followed so far. Call it once for each sample."""
@@ -66,7 +69,7 @@ class BrakingTest:
         dt, self._time_s = now.time_s - self._time_s, now.time_s
         moved_mps, self._mean_mps = sensor.mean_mps - self._mean_mps, sensor.mean_mps
         is_slow = abs(sensor.mean_mps) < UNDER_WAY_MPS * parameters.vehicle.speed_scale
-        is_arriving = self._is_live and self._direction * self.suspicion.trend > 0
+        is_arriving = self._is_reversed or self._direction * self.suspicion.trend > 0
         if is_slow and is_arriving and self._deceleration and not self.is_at_rest:
             self.is_at_rest, self._moved_mps = True, min(self._moved_mps, 0.0)
         if self._is_turning and now.time_s >= self._turned_s:  # whatever it was may be over by now

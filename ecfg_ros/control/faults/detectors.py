@@ -151,9 +151,8 @@ class NoResponse:
             ratio *= has_tried and not is_acquitted
         unexplained = self._unexplained_ratio(before, now, is_reversed, is_acquitted, context)
         risk = (direction * now.speed_mps + missing_mps) / _TESTABLE_MPS
-        if (
-            unexplained > 1
-        ):  # wheels that spun gently, and now grip again, lose what they had gained
+        if unexplained > 1:
+            # Wheels that spun gently, and now grip again, lose only what they had gained.
             lost_mps = -direction * now.excess_since(history.since(now.time_s - _SILENCE_S)[-1])
             risk = min(risk, lost_mps / _BUMP_MPS)
         self.ratio = max(ratio, min(unexplained, risk))

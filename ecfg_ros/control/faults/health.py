@@ -18,7 +18,7 @@ from .detectors import Suspicion
 from .residuals import Residual
 
 _ACQUITTAL_S = 10.0  # remembered this long after the speed was last short of its target
-_RELAPSE_S = 1.0  # the force takes this long to return after an acquittal
+_RELAPSE_S = 3.0  # a reading that was wrongly acquitted is suspect again within this time
 _CAUSES = {
     Fault.STUCK_SIGNAL: "it seems frozen at {speed_mps:.2f} m/s",
     Fault.ZERO_SIGNAL: "it fell to 0, as from a dead encoder, a crash or a twist in the map frame",
@@ -63,7 +63,8 @@ class SensorHealth:
         if not self._acquitted:
             return suspicion.onset
         first = self._acquitted.suspicion.onset
-        if suspicion.onset.time_s < self._passed_s + _RELAPSE_S:  # the acquittal was wrong
+        is_relapse = suspicion.onset.time_s < self._passed_s + _RELAPSE_S
+        if is_relapse and not self._acquitted.has_stood:  # the acquittal was wrong
             return first
         # What the estimator has found since then is the shortfall, and no disturbance.
         return suspicion.onset._replace(disturbance=first.disturbance)
@@ -75,11 +76,11 @@ class SensorHealth:
         self.state, self.test = Health.TRUSTED, None
         self._acquitted, self._acquitted_s, self._passed_s = test, time_s, time_s
 
-    def fail(self, speed_mps: float) -> None:
+    def fail(self) -> None:
         """Latches the suspicion, if there is one."""
         if self.test and self.state is Health.SUSPECT:
             code = self.test.suspicion.code
-            cause = _CAUSES[code].format(speed_mps=speed_mps)
+            cause = _CAUSES[code].format(speed_mps=self.test.suspicion.onset.speed_mps)
             self.state = Health.FAILED
             self.fault = FaultReport(code, f"the odometry does not answer the force; {cause}")
 

@@ -16,7 +16,7 @@ from ..model import VehicleModel
 from ..parameters import Parameters
 from .braking import BrakingTest
 from .codes import NO_FAULT, Fault, FaultReport
-from .detectors import Context, Facts, NoResponse, StuckSignal, Suspicion
+from .detectors import UNDER_WAY_MPS, Context, Facts, NoResponse, StuckSignal, Suspicion
 from .health import Health, SensorHealth
 from .residuals import Residual, ResidualHistory
 from .slip import Slip
@@ -81,7 +81,7 @@ class Monitor:
         """The odometry is silent. A test that cannot be finished has not been passed."""
         self._detectors = None
         self._slip.forget()
-        self.health.fail(self._latest.speed_mps)
+        self.health.fail()
 
     def update(
         self,
@@ -201,11 +201,16 @@ class Monitor:
     def _judge(self, test: BrakingTest, sample: Measurement, now: Residual) -> None:
         health, context = self.health, self._context
         follows = test.follows(now, context)
-        if health.state is Health.SUSPECT and follows and test.is_conclusive(now, context):
+        is_passed = follows and test.is_conclusive(now, context)
+        if test.suspicion.code is Fault.STUCK_SIGNAL and not sample.is_repeat:
+            # A reading that moves again, to where dead reckoning expects it, was only held.
+            off_mps = abs(sample.speed_mps - self._estimator.speed_mps)
+            is_passed |= off_mps < UNDER_WAY_MPS * context.parameters.vehicle.speed_scale
+        if health.state is Health.SUSPECT and is_passed:
             health.acquit(now.time_s)
             self._reset(sample, test.suspicion.onset)
         elif now.time_s > test.deadline_s:
-            health.fail(sample.speed_mps)
+            health.fail()
             if follows and test.is_past_zero(context):
                 # Even now, a force that the reading grows with drives the vehicle, and must end.
                 if test.is_at_rest:
