@@ -10,7 +10,7 @@ FOR_COLCON = (
     "control/actuation",
     "control/planning/test_driving.py",
     "control/safety",
-    "control/sensing/test_lying_odometry.py",
+    "control/faults/test_sensor_faults.py",
     "control/test_engaging.py",
     "control/test_presets.py",
     "files/test_exports.py",

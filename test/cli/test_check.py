@@ -91,7 +91,9 @@ def test_the_printed_command_repeats_the_worst_case(tmp_path, monkeypatch):
     assert fleet["rerun"] in Page(tmp_path / "fleet").text
     words = shlex.split(fleet["rerun"])
     (again,) = json.loads(ecfg(*words[1:], "--json").out)["drives"]
-    assert {"vehicle": fleet["worst"]["vehicle"], **again} in fleet["failures"]
+    assert {"vehicle": fleet["worst"]["vehicle"], **again, "rerun": fleet["rerun"]} in fleet[
+        "failures"
+    ]
     assert len(Page(tmp_path / words[-1]).all("svg")) == 1
 
 

@@ -23,7 +23,7 @@ _GATE_SIGMAS = 6.0  # a reading beyond this, and beyond what 1 g could add, is a
 JUMP_SAMPLES = 3  # outliers in a row that agree with each other are a real jump
 # ω times the update interval stays below the first. A slow sensor also keeps the actuator's delay
 # from being learnt, so that is added: the second, in s, for a car.
-_MOST_PHASE_RAD, _DELAY_S = 0.8, 0.3
+_MOST_PHASE_RAD, _DELAY_S = 1.0, 0.45
 _SLOWEST = 0.7  # rad/s on a car; backing off ends here, near a cautious PI controller
 _RECENT_S, _SETTLING_S = 0.5, 2.0  # the time constants of the disturbance's two means
 _PREDICTION_STEP_S, _MAX_PREDICTION_STEPS = 0.1, 50
@@ -146,7 +146,9 @@ class Estimator:
         root_s = math.sqrt(max(dt, SAME_TIME_S))
         own = math.sqrt(parameters.estimator.disturbance_drift / (sigma_mps * root_s))
         interval_s, scale = max(sensor.interval_s, dt, SAME_TIME_S), parameters.vehicle.speed_scale
-        omega = min(own, _MOST_PHASE_RAD / (interval_s + min(interval_s, _DELAY_S * scale**2)))
+        omega = min(
+            own, _MOST_PHASE_RAD / (interval_s + min(1.5 * interval_s, _DELAY_S * scale**3))
+        )
         omega = max(bandwidth * omega, min(omega, _SLOWEST / scale))
         # A slower filter has larger innovations, which must not be taken for outliers.
         self._sigma_mps = sigma_mps = sigma_mps * own / omega

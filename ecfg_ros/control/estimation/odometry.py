@@ -31,7 +31,7 @@ class Validator:
 
     def __init__(self) -> None:
         self._stamp_s = self._speed_mps = math.nan
-        self._is_our_clock = self._is_stamp_fixed = False
+        self._is_our_clock = self._may_be_fixed = False
 
     def validate(
         self, arrival_s: float, speed_mps: float, slope_rad: float, stamp_s: float | None
@@ -45,16 +45,17 @@ class Validator:
         if self._is_our_clock and -CLOCK_SKEW_S < advance_s < 0 <= arrival_s - self._stamp_s:
             return None  # a newer one has overtaken it
         self._stamp_s, self._speed_mps = stamp_s, speed_mps
-        # A stamp that is 0, or that stays while the speed changes, was never meant to be read.
-        self._is_stamp_fixed = advance_s == 0 and (
-            self._is_stamp_fixed or not is_same_speed or stamp_s == 0
-        )
-        if advance_s == 0 and not self._is_stamp_fixed:
+        # A stamp that stays while the speed changes was never meant to be read. Nor was a first
+        # one that is 0 or far from its arrival, for as long as it stays.
+        is_odd = math.isnan(advance_s) and (stamp_s == 0 or abs(arrival_s - stamp_s) > CLOCK_SKEW_S)
+        stays = advance_s == 0 and (self._may_be_fixed or not is_same_speed)
+        self._may_be_fixed = is_odd or stays
+        if advance_s == 0 and not stays:
             return None
         # Stamps that fall behind bit by bit are a growing backlog, however late they become.
         age_s, is_backlog = arrival_s - stamp_s, self._is_our_clock and advance_s > 0
         self._is_our_clock = age_s >= -CLOCK_SKEW_S and (age_s <= _FOREIGN_CLOCK_S or is_backlog)
-        is_dated = self._is_our_clock and not self._is_stamp_fixed and abs(age_s) > SAME_TIME_S**2
+        is_dated = self._is_our_clock and not stays and abs(age_s) > SAME_TIME_S**2
         time_s = stamp_s if is_dated else arrival_s
         return Measurement(time_s, float(speed_mps), float(slope_rad), arrival_s)
 

@@ -99,8 +99,8 @@ class SensorStatistics:
         self._dithering = max(self._dithering - 1, 0)
         if speed_mps and speed_mps in self._values:
             self._dithering = _RECENT_CHANGES
-        # A run of zeros is a standstill, and says nothing about the sensor.
-        self._is_timed = bool(before_mps) and time_s - self._changed_s > SAME_TIME_S
+        # A run of zeros is a standstill, and a fall to zero a time-out. Neither is an update.
+        self._is_timed = bool(before_mps and speed_mps) and time_s - self._changed_s > SAME_TIME_S
         if self._is_timed:
             self._intervals_s.append(min(time_s - self._changed_s, LONGEST_HOLD_S))
             self._shortest_s = min(self._shortest_s, self._intervals_s[-1])

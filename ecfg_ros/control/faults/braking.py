@@ -9,12 +9,12 @@ from __future__ import annotations
 
 import math
 
-from ..estimation.statistics import SMOOTHING_S
+from ..estimation.statistics import SIGMAS, SMOOTHING_S
 from .codes import Fault
 from .detectors import UNDER_WAY_MPS, Context, Suspicion
 from .residuals import Residual
 
-_TREND_ERROR = 0.15  # m/s²; the earlier trend is known about this well
+_TREND_ERROR = 0.15  # m/s²; the trend of the last second is known this well, but for noise
 _RESPONSE_S = 0.6  # of braking shows through the noise of any usable sensor
 # A vehicle that reads about 0 may really stand, and the stop then drives it away. So the braking
 # grows at this share of the force's rate limit, and can be taken back soon after the reading moves.
@@ -43,6 +43,8 @@ class BrakingTest:
         self._acts_s = self._turned_s + actuator.brake_delay_s + actuator.time_constant
         unknown_s = context.unknown_delay_s + sensor.interval_s
         self.deadline_s = self._acts_s + unknown_s + _RESPONSE_S + 2 * sensor.interval_s
+        if suspicion.code is Fault.STUCK_SIGNAL and sensor.is_noisy:
+            self.deadline_s = now.time_s + _RESPONSE_S  # its noise alone would change the reading
         self._unknown_s, self._is_reversed = unknown_s, suspicion.code is Fault.WRONG_SIGN
         self._is_turning = self._is_live and direction == self.stop_direction
 
@@ -74,13 +76,14 @@ class BrakingTest:
             self.is_at_rest, self._moved_mps = True, min(self._moved_mps, 0.0)
         if self._is_turning and now.time_s >= self._turned_s:  # whatever it was may be over by now
             trend = self._direction * history.trend(SMOOTHING_S + sensor.interval_s)
-            self._is_turning, self._trend = False, _lasting(trend, context)
-            self._is_reversed = trend > parameters.monitor.disturbance_max / 2
+            is_reversed, self._is_turning = trend > parameters.monitor.disturbance_max / 2, False
+            if is_reversed or self._is_reversed:  # or else the longer trend is the better one
+                self._is_reversed, self._trend = is_reversed, _lasting(max(trend, 0.0), context)
         # A reading that moves against the force would pass while the old force still acts.
         acts_s = self._acts_s + self._unknown_s * self._is_reversed
         if now.time_s <= acts_s and (self._is_reversed or not self.is_at_rest):
             return False
-        allowed = 0.0 if self.is_at_rest else self._trend + _TREND_ERROR
+        allowed = 0.0 if self.is_at_rest else self._trend + _TREND_ERROR + SIGMAS * sensor.noise_mps
         self._moved_mps += self._direction * moved_mps - allowed * dt
         self._moved_mps = self._moved_mps if self._is_reversed else max(self._moved_mps, 0.0)
         # Falling faster than any hill and this braking explain, or falling to 0, proves nothing.

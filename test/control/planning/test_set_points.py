@@ -61,10 +61,16 @@ def test_a_joystick_s_jitter(jitter, seed):
 
 
 def test_a_robot_is_told_to_stop():
-    stop, crawl = (cruising(0.5, robot).drive(2, each) for each in (0, 0.002))
-    assert stop.position[-1] - stop.position[0] <= 0.26
-    assert stop.position[-1] <= crawl.position[-1]
-    assert stop.rollback <= 0.002
+    stops, crawls = (
+        [cruising(0.5, robot, seed=seed).drive(2, each) for seed in range(3)] for each in (0, 0.002)
+    )
+    assert max(each.position[-1] - each.position[0] for each in stops) <= 0.26
+    assert max(each.rollback for each in stops) <= 0.002
+    # In any one run, noise decides how soon the vehicle is learnt, and that moves it by more.
+    assert (
+        np.median([a.position[-1] - b.position[-1] for a, b in zip(stops, crawls, strict=True)])
+        <= 0
+    )
 
 
 @pytest.mark.parametrize("mass", [1200, 1537, 2200])

@@ -1,0 +1,38 @@
+"""A small seeded sample of the rough fleet, and flaws that it does not draw."""
+
+import pytest
+
+from ecfg_ros.control import Controller
+from ecfg_ros.files.parameter_files import load_parameters
+from ecfg_ros.simulation.baseline import BaselinePI
+from ecfg_ros.simulation.proving import run_rough
+from ecfg_ros.simulation.proving.rough import judge, random_case, run_case
+from support.unlisted_flaws import UNLISTED, outcome_with
+
+PRESETS = ["car", "small_robot", "rover"]
+
+
+def failures(outcome):
+    return [str(each) for each in outcome.measures if not each.passed]
+
+
+@pytest.mark.parametrize("vehicle", range(8))
+@pytest.mark.parametrize("preset", PRESETS)
+def test_a_rough_vehicle_is_no_worse_than_under_a_pi(preset, vehicle):
+    assert not failures(run_rough(load_parameters(preset, pytest.fail), 0, vehicle))
+
+
+@pytest.mark.parametrize("preset", ["car", "small_robot"])
+@pytest.mark.parametrize("flaw", UNLISTED)
+def test_a_flaw_that_the_fleet_does_not_draw(flaw, preset):
+    assert not failures(outcome_with(flaw, load_parameters(preset, pytest.fail), 0, 0))
+
+
+def test_each_kind_of_failure_is_found():
+    parameters = load_parameters("small_robot", pytest.fail)
+    case = random_case(parameters, 0, 1)._replace(flaws=())
+    ours, pi = (run_case(case, parameters, each(parameters)) for each in (Controller, BaselinePI))
+    assert judge(case, parameters, ours, pi).passed
+    ours.drive.speed_mps[:] -= 0.5
+    spoilt = ours._replace(position_m=-ours.position_m, faults=["it seems frozen"])
+    assert len(failures(judge(case, parameters, spoilt, pi))) == 4
