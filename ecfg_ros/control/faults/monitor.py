@@ -51,6 +51,7 @@ class Monitor:
         self._context = Context(parameters, VehicleModel(parameters), sensor, ResidualHistory())
         self.health, self._slip = SensorHealth(), Slip()
         self._detectors: tuple[StuckSignal, NoResponse] | None = None  # only under feedback
+        self._accepted: Residual | None = None  # the latest sample that was no outlier
         self._latest, self._warning = Measurement(0.0, 0.0, 0.0, 0.0), ""
 
     def configure(self, parameters: Parameters, is_learnt: bool) -> None:
@@ -98,6 +99,7 @@ class Monitor:
         if self.is_trusted and not is_slipping and estimator.is_outlier(sample):
             return False
         context.sensor.smooth(sample, count)
+        before, self._accepted = self._accepted or now, now
         self._latest, self._warning = sample, ""
         if self.health.test:
             self._judge(self.health.test, sample, now)
@@ -106,6 +108,8 @@ class Monitor:
             # A reading that has just outrun the vehicle has shown that it follows the force.
             has_slipped = sample.time_s < self._slip.ended_s + _SETTLING_S / 2
             if is_driven and not has_slipped:
+                # The force has acted since the sample before, which may have been some time ago.
+                self._detectors = self._detectors or (StuckSignal(before), NoResponse(before))
                 self._detect(sample, now, wanted_mps)
                 return True
         self._detectors = None
