@@ -51,7 +51,7 @@ class Findings:
             ("Learns the vehicle", f"{self.learnt_mass:.0f} kg; {masses}"),
             ("Follows a lead", f"least gap {self.min_gap:.1f} m"),
             ("Stops on a line", f"{100 * abs(self.stop_error):.0f} cm {side} it"),
-            ("Catches a lying sensor", caught if self.detection_time >= 0 else "it did not"),
+            ("Catches a frozen sensor", caught if self.detection_time >= 0 else "it did not"),
         ]
 
 
@@ -59,10 +59,10 @@ def plot_tour(tour: Tour, findings: Findings, path: Path) -> None:
     figure = new_figure(11, 6)
     speed, force, mass = figure.subplots(3, sharex=True, gridspec_kw={"height_ratios": (3, 1.2, 1)})
     time_s = tour.time_s
-    is_lying = time_s >= PHYSICS.fault_time_s
+    is_frozen = time_s >= PHYSICS.fault_time_s
     follows, stops = tour.lead_governs > 0, tour.stop_point_governs > 0
     lead_mps = np.where(follows, tour.lead_speed_mps, np.nan)
-    reading_mps = np.where(is_lying, tour.reading_mps, np.nan)
+    reading_mps = np.where(is_frozen, tour.reading_mps, np.nan)
     plot_line(speed, time_s, tour.speed_mps, label="vehicle", zorder=3)
     plot_line(speed, time_s, tour.wish_mps, "k--", label="reference")
     plot_line(speed, time_s, lead_mps, color="tab:brown", label="lead, estimated")
@@ -71,7 +71,7 @@ def plot_tour(tour: Tour, findings: Findings, path: Path) -> None:
     plot_line(mass, time_s, tour.mass_kg, label="in use")
     mass.axhline(PHYSICS.mass_kg, color="k", linestyle="--", linewidth=1, label="true")
 
-    scenes = (np.cumsum(follows) == 0, follows, stops, is_lying)
+    scenes = (np.cumsum(follows) == 0, follows, stops, is_frozen)
     colours = ("tab:blue", "tab:orange", "tab:green", "tab:red")
     for where, colour, (title, text) in zip(scenes, colours, findings.captions(), strict=True):
         for axes in (speed, force, mass):

@@ -154,9 +154,10 @@ class Cycle:
             gear, is_tracking = self._drivetrain.pedals.gear, self._mode is State.TRACKING
             scale = parameters.vehicle.speed_scale
             self._rollbacks.watch(reach, gear, estimate.speed_mps, is_tracking, scale)
+        if diagnosis.fault.code:
+            return diagnosis.fault
         time_out = find_time_out(inputs, estimate, lead_age_s, parameters.timeouts)
-        faults = diagnosis.fault, time_out, self._rollbacks.fault
-        return next((each for each in faults if each.code), NO_FAULT)
+        return time_out if time_out.code else self._rollbacks.fault
 
     def _facts(
         self,

@@ -19,6 +19,7 @@ _SHORTEST_S, _FEWEST_SAMPLES = 0.9, 12  # fewer cannot part the gain from the no
 _HOP_S, _UNSURE_HOP_S = 0.5, 0.19  # between two regressions; they are the costly part
 _LITTLE_FRICTION = 0.15  # m/s²; more holds a vehicle at rest for so long that it looks like a delay
 _CHASING_MPS = 1.0  # times `Vehicle.speed_scale`; no hill takes the speed this far from its target
+_DELAY_MARGIN_S = 0.2  # with more delay and lag than this, the loop swings by itself
 _LOADING_S = 2.0  # the shortest stop at which the load may change
 SURE_GAIN, SURE_TIMING_S = 0.08, 0.03  # standard deviations; the gain's is a share of it
 _LEAST_SHARE = 0.4  # of the motion that an actuator must cause, to be learnt from it
@@ -118,7 +119,10 @@ class Learner:
         while self._earlier[0][0] < end_s - LONGEST_FAULT_S:
             self._earlier.popleft()
         # A rough road also makes the loop swing, and the gain found then is the controller's own.
-        shows_gain = (is_chasing or data[0].was_asked) and start_s > self._saturated_s
+        is_unstable = self.summaries[0].delay_s + self.summaries[0].lag_s > _DELAY_MARGIN_S
+        shows_gain = (
+            is_chasing or is_unstable or data[0].was_asked
+        ) and start_s > self._saturated_s
         updated = (
             bank.updated(own, new_s, new_s / (end_s - start_s), shows_gain) if own else bank
             for bank, own in zip(banks, _apportion(banks, data), strict=True)

@@ -80,7 +80,7 @@ class Adaptation:
         self._declared = self.parameters = declared
         self._learner, self._setting = Learner(declared), _declared_setting(declared)
         self._oscillation, self._oscillated_with = OscillationMonitor(), self._setting
-        self._aim = self._setting
+        self._aim, self._is_moving = self._setting, False
         self._summaries = self._learner.summaries
         self._report(self._setting)
 
@@ -112,17 +112,19 @@ class Adaptation:
             learner.forget()  # too large a mass is a gain that no backing off makes up for
         if is_new := learner.summaries is not self._summaries:
             self._summaries, self._aim = learner.summaries, _aim(declared, learner)
+        if not (is_new or self._is_moving or self.bandwidth < 1):
+            return
         # Another model may well have removed the cause of an oscillation, so it gets a new trial.
-        if self._oscillation.bandwidth == 1 or _differ(now, self._oscillated_with):
+        if self.bandwidth == 1 or _differ(now, self._oscillated_with):
             self._oscillated_with = now
-            if self._oscillation.bandwidth < 1:
+            if self.bandwidth < 1:
                 self._oscillation = OscillationMonitor()
         aim = self._aim
-        if self._oscillation.bandwidth < 1:
-            aim = aim._replace(
-                confidence=aim.confidence * max(4 * self._oscillation.bandwidth - 3, 0.0)
-            )
-        if all(abs(a - b) < least for a, b, least in zip(aim, now, _WORTH_A_CHANGE, strict=True)):
+        if self.bandwidth < 1:
+            aim = aim._replace(confidence=aim.confidence * max(4 * self.bandwidth - 3, 0.0))
+        changes = zip(aim, now, _WORTH_A_CHANGE, strict=True)
+        self._is_moving = any(abs(a - b) >= least for a, b, least in changes)
+        if not self._is_moving:
             if is_new:
                 self._report(now)
             return

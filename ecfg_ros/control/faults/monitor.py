@@ -57,10 +57,8 @@ class Monitor:
     def configure(self, parameters: Parameters, is_learnt: bool) -> None:
         before = self._context.parameters
         self._context = Context(parameters, VehicleModel(parameters), *self._context[2:])
-        if not is_learnt and (before.vehicle, before.model) != (
-            parameters.vehicle,
-            parameters.model,
-        ):
+        is_same_model = before.vehicle == parameters.vehicle and before.model == parameters.model
+        if not (is_learnt or is_same_model):
             self._detectors = None
 
     @property
@@ -122,25 +120,26 @@ class Monitor:
             warning = "the odometry is suspect, so the vehicle brakes to test it"
         elif self.is_slipping or time_s < slip.ended_s + _SETTLING_S:
             warning = "the wheels spin or lock, so the force is cut back"
-        onset = test.suspicion.onset if test else slip.onset
-        grip = slip.limit(time_s)
-        limits = (-grip, 0.0 if slip.direction > 0 and slip.onset else grip)
+        onset, grip = test.suspicion.onset if test else slip.onset, slip.limit(time_s)
+        cut = slip.direction if slip.onset else 0.0  # no force that way while the wheels slip
+        stuck, response = self._detectors or (None, None)
         return Diagnosis(
             fault=health.fault,
             is_suspect=is_suspect,
             warning=warning,
-            test_ratio=max(
-                (each.ratio for each in self._detectors or ()), default=float(bool(test))
-            ),
-            probe_deceleration=self._deceleration(time_s),
-            grip=(0.0, grip) if slip.direction < 0 and slip.onset else limits,
+            test_ratio=max(stuck.ratio, response.ratio)
+            if stuck and response
+            else float(bool(test)),
+            probe_deceleration=self._deceleration(test, time_s) if test else None,
+            grip=(0.0 if cut < 0 else -grip, 0.0 if cut > 0 else grip),
             invalid_since_s=onset.time_s if onset else math.inf,
         )
 
-    def _deceleration(self, time_s: float) -> float | None:
-        test, usual = self.health.test, self._context.parameters.stop.deceleration
-        if not test or self.health.state is Health.SUSPECT:
-            return test.deceleration(time_s) if test else None
+    def _deceleration(self, test: BrakingTest, time_s: float) -> float | None:
+        """After a failure the stop is an ordinary one, but a gentle start of it is kept."""
+        if self.health.state is Health.SUSPECT:
+            return test.deceleration(time_s)
+        usual = self._context.parameters.stop.deceleration
         return min(test.deceleration(time_s), usual) if test.is_at_rest else None
 
     def _reset(self, sample: Measurement, onset: Residual, speed_mps: float | None = None) -> None:
@@ -154,9 +153,8 @@ class Monitor:
         if not (is_on and is_driven and self.is_trusted):
             slip.forget()
         elif onset := slip.onset:
-            if slip.has_ended(
-                onset, self._estimator.predict(sample.time_s, self._commands), context
-            ):
+            reckoned_mps = self._estimator.predict(sample.time_s, self._commands)
+            if slip.has_ended(onset, reckoned_mps, context):
                 self._reset(sample, onset)
         elif slip.has_begun(context) and (onset := slip.onset):
             self._reset(sample, onset, context.history.reckon(context.model, onset))

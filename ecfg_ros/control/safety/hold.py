@@ -48,10 +48,10 @@ class Hold:
             self._direction = math.copysign(1.0, sensor.mean_mps)
         direction = self._direction
         self._is_overshooting = (
-            min(direction * estimate.speed_ahead_mps, direction * sensor.mean_mps)
-            < -sensor.bound_mps()
+            abs(sensor.mean_mps) < rolling_mps
             and direction * estimate.acceleration < -MANOEUVRE / 3
-            and abs(sensor.mean_mps) < rolling_mps
+            and min(direction * estimate.speed_ahead_mps, direction * sensor.mean_mps)
+            < -sensor.bound_mps()
         )
         braking_s = parameters.actuator.delay + UNKNOWN_DELAY_S * parameters.vehicle.speed_scale
         self._held_s += 1 / parameters.control_rate

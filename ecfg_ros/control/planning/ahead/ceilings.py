@@ -36,7 +36,8 @@ class Braking(NamedTuple):
     hardest: float
     reaction_s: float  # until the hardest acts
     taper_s: float  # a stop ends as a lag with this time constant
-    size: float
+    size: float  # `Parameters.size`, for the margins that it keeps
+    scale: float  # `Vehicle.speed_scale`, for the thresholds on what a lead does
 
     def distance_m(self, speed_mps: float) -> float:
         return speed_mps * (speed_mps / (2 * self.planned) + self.taper_s)
@@ -141,7 +142,7 @@ class Gap(Ceiling):
     def __init__(
         self, lead: Lead, speed_mps: float, following: Following, braking: Braking, delay_s: float
     ) -> None:
-        is_oncoming = lead.speed_mps < -_ONCOMING_MPS * braking.size
+        is_oncoming = lead.speed_mps < -_ONCOMING_MPS * braking.scale
         if lead.speed_mps <= 0:
             lead = Lead(lead.position_m, lead.speed_mps * is_oncoming, 0.0)
         self._lead, self._following, self._braking, self._delay_s = (
@@ -150,8 +151,8 @@ class Gap(Ceiling):
             braking,
             delay_s,
         )
-        self.standing_mps = _LEAD_STANDING_MPS * braking.size
-        self.leaving_mps = _LEAD_LEAVING_MPS * braking.size
+        self.standing_mps = _LEAD_STANDING_MPS * braking.scale
+        self.leaving_mps = _LEAD_LEAVING_MPS * braking.scale
         gap_m, lead_mps = self._predicted(0.0)
         room_m = gap_m - min(following.standstill_gap, _KEPT_SHARE * gap_m)
         slowing = max(-lead.acceleration, 0.0) if lead_mps > 0 else 0.0
@@ -189,7 +190,7 @@ class Gap(Ceiling):
         """The lead's place and speed."""
         (position_m, speed_mps, acceleration), time_s = self._lead, time_s + self._delay_s
         changing_s = min(time_s, -speed_mps / acceleration) if acceleration < 0 else time_s
-        if acceleration > -_LASTING_BRAKING * self._braking.size:
+        if acceleration > -_LASTING_BRAKING * self._braking.scale:
             changing_s = min(changing_s, _LEAD_ACCELERATION_S)
         change_mps = acceleration * changing_s
         position_m += speed_mps * time_s + change_mps * (time_s - changing_s / 2)

@@ -149,7 +149,9 @@ def _abilities(
     jerk, actuator = parameters.limits.force_rate / model.inertia_kg, parameters.actuator
     reaction_s = ramp / hardest * (actuator.time_constant + ramp / (2 * jerk))
     taper_s = _TAPER_S + planned / comfort.jerk
-    braking = Braking(planned, hardest, reaction_s, taper_s, parameters.size)
+    braking = Braking(
+        planned, hardest, reaction_s, taper_s, parameters.size, parameters.vehicle.speed_scale
+    )
     return braking, min(max(most - uphill, 0.0), comfort.acceleration)
 
 
