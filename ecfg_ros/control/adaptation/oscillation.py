@@ -12,7 +12,7 @@ from ..estimation.estimate import Estimate
 from ..faults.residuals import UNKNOWN_DELAY_S
 
 _LEAST_SWING, _SWING_SIGMAS = 0.3, 6.0  # from peak to peak, in m/s² and in the estimate's noise
-_LONGEST_SWING_S = 2.5  # slower ones are rolling hills or manoeuvres
+_LONGEST_SWING_S = 2.5  # on a car; slower ones are rolling hills or manoeuvres
 _SWINGS = 4  # one bump, or one corner of the reference, makes fewer
 _BACK_OFF = 0.7  # for each further swing
 _LEAST_BANDWIDTH = 0.1  # by then the estimator is at its slowest
@@ -30,7 +30,7 @@ class OscillationMonitor:
         """The loop may be starting to oscillate, which is the motion that shows its delay."""
         return self._swings >= _SWINGS - 1 and self._time_s - self._turned_s < _LONGEST_SWING_S
 
-    def update(self, estimate: Estimate, saturated_s: float) -> None:
+    def update(self, estimate: Estimate, saturated_s: float, scale: float = 1.0) -> None:
         """A command that has stayed at its limit for `saturated_s` is no part of a closed loop."""
         if not estimate.is_driven or saturated_s > UNKNOWN_DELAY_S:
             self._peak = estimate.disturbance
@@ -42,7 +42,7 @@ class OscillationMonitor:
             if fall < 0:
                 self._peak = estimate.disturbance
             elif fall > max(_LEAST_SWING, _SWING_SIGMAS * estimate.disturbance_noise):
-                is_quick = sample.time_s - self._turned_s < _LONGEST_SWING_S
+                is_quick = sample.time_s - self._turned_s < _LONGEST_SWING_S * math.sqrt(scale)
                 self._swings, self._turned_s = 1 + self._swings * is_quick, sample.time_s
                 self._direction, self._peak = -self._direction, estimate.disturbance
                 if self._swings >= _SWINGS:

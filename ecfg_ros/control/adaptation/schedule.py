@@ -27,6 +27,9 @@ _USABLE_GAIN_SIGMAS = 0.35, 0.15  # likewise for leaving the declared mass
 _SUSTAINED = 0.4  # of the bandwidth, which an oscillation leaves after three steps back
 _ORDINARY_LOG_GAIN = 0.15  # passengers and luggage
 _USABLE_BRAKE_SIGMAS_S = 0.25, 0.1  # and for giving the brake a delay of its own
+# A timing of 0 mostly means that nobody has measured it. Until it is learnt, a car is then given
+# this lag, which centres the loop's delay margin on the range that real cars have.
+_ASSUMED_LAG_S = 0.3
 _SIGMAS_OF_A_BLIND_STOP, _LARGEST_BLIND_DOUBT = 2.0, 0.15
 
 
@@ -83,6 +86,8 @@ class Adaptation:
         self._aim, self._is_moving = self._setting, False
         self._summaries = self._learner.summaries
         self._report(self._setting)
+        if _assumed_lag_s(declared):
+            self._use(self._setting)
 
     @property
     def bandwidth(self) -> float:
@@ -102,7 +107,8 @@ class Adaptation:
         self, estimate: Estimate, diagnosis: Diagnosis, last: Demand, history: CommandHistory
     ) -> None:
         declared, learner, now = self._declared, self._learner, self._setting
-        self._oscillation.update(estimate, history.saturated_for_s(history.latest_time_s))
+        saturated_s = history.saturated_for_s(history.latest_time_s)
+        self._oscillation.update(estimate, saturated_s, declared.vehicle.speed_scale)
         if not (declared.learning.enabled and declared.estimator.enabled):
             return
         learner.watch(declared, estimate, diagnosis, last, history, self._oscillation.is_swinging)
@@ -162,10 +168,12 @@ class Adaptation:
     def _report(self, setting: _Setting) -> None:
         vehicle, actuator = self.parameters.vehicle, self.parameters.actuator
         found, sigmas = self._learner.summaries[0], (math.nan, math.nan)
+        lag_s = self._declared.actuator.time_constant  # an assumed lag must not be saved as learnt
         if self._learner.banks[0].is_informed:
+            lag_s = actuator.time_constant
             sigmas = vehicle.inertia_kg * found.gain_sigma / found.gain, found.timing_sigma_s
         brake = (actuator.brake_extra_delay, actuator.brake_gain) * actuator.has_friction_brake
-        values = vehicle.mass, actuator.delay, actuator.time_constant
+        values = vehicle.mass, actuator.delay, lag_s
         self.learnt = Learnt(*values, *sigmas, setting.confidence, *brake)
 
 
@@ -186,14 +194,23 @@ def _prior_of(declared: Parameters) -> object:
 def _declared_setting(declared: Parameters) -> _Setting:
     actuator = declared.actuator
     brake = actuator.brake_extra_delay, math.log(actuator.brake_gain)
-    return _Setting(0.0, actuator.delay, actuator.time_constant, 0.0, *brake)
+    lag_s = actuator.time_constant + _assumed_lag_s(declared)
+    return _Setting(0.0, actuator.delay, lag_s, 0.0, *brake)
+
+
+def _assumed_lag_s(declared: Parameters) -> float:
+    is_on = declared.learning.enabled and declared.estimator.enabled
+    is_undeclared = not (declared.actuator.delay or declared.actuator.time_constant)
+    return _ASSUMED_LAG_S * declared.vehicle.speed_scale**2 * (is_on and is_undeclared)
 
 
 def _aim(declared: Parameters, learner: Learner) -> _Setting:
     aim, (drive, *brakes) = _declared_setting(declared), learner.summaries
     if learner.banks[0].is_informed:
         log_gain, usable = _log_gain(drive)
-        aim = _Setting(log_gain * usable, drive.delay_s, drive.lag_s, _confidence(drive), *aim[4:])
+        assumed_s = max(_assumed_lag_s(declared) - drive.delay_s - drive.lag_s, 0.0)
+        lag_s = drive.lag_s + assumed_s * (1 - _progress(drive.timing_sigma_s, *_TIMING_SIGMAS_S))
+        aim = _Setting(log_gain * usable, drive.delay_s, lag_s, _confidence(drive), *aim[4:])
     for brake in brakes:  # until it is known, it differs from the drive as declared
         log_gain, usable = _log_gain(brake)
         extra_s = brake.delay_s + brake.lag_s - aim.delay_s - aim.lag_s - aim.brake_extra_delay_s

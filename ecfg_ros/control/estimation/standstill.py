@@ -15,7 +15,7 @@ _LONG_SMOOTHING_S = 3.0  # the short mean sees creep soon, and this one sees slo
 _SETTING_OFF_SIGMAS = 5.5
 _DWELL_S, _DWELL_S_PER_MPS = 0.5, 20.0  # without creep; a noisier sensor needs longer to show it
 _PATIENCE_S = 2.5  # feedback ends any real creep within this time
-_CORRECTIONS = 2  # end any creep, since each takes at least half of the friction off the force
+_CORRECTIONS = 2  # end any creep, since they take most of the friction off the force
 _AT_REST_S = 1.5  # so soon after a correction, any reading is the sensor's own
 
 
@@ -40,6 +40,11 @@ class Standstill:
     def creep_direction(self) -> float:
         """±1, once it has set off. Either mean may be the one that shows it."""
         return math.copysign(1.0, self._sensor.mean_mps - self._zero_mps + self._drift_mps)
+
+    @property
+    def alarms(self) -> int:
+        """How many in a row have seen creep in the same direction."""
+        return self._alarms.count
 
     @property
     def has_settled(self) -> bool:

@@ -2,7 +2,8 @@
 
 Every threshold on the reading, and the estimator's bandwidth, follows from it.
 - Noise: second differences hardly see real motion, and for white noise
-  E|y[k] - 2 y[k-1] + y[k-2]| = √(12/π) σ.
+  E|y[k] - 2 y[k-1] + y[k-2]| = √(12/π) σ. A long mean measures it well, and a short mean takes
+  over during a burst of noise.
 - Update interval: the time between changes of the value. A repeated value is old information,
   until it has stood for so long that the sensor must have measured it again.
 - Quantisation: a sensor that returns to a value which it has just left is quantised, and its
@@ -20,7 +21,7 @@ SIGMAS = 4.0  # standard deviations that noise is taken not to exceed
 SMOOTHING_S = 0.3  # the time constant of the mean reading
 LONGEST_HOLD_S = 1.2  # pulse-timing sensors commonly hold their last value for 1 s
 _HOLD_INTERVALS = 5.0  # a sensor that does not hold its values has measured again by then
-_NOISE_MEMORY = 50  # samples, which measure the noise to about 15 %
+_NOISE_MEMORY, _BURST_MEMORY = 50, 4  # samples, which measure the noise to about 15 % and 40 %
 _RECENT_CHANGES = 6  # enough to tell a quantised sensor's dithering from chance
 LEAST_NOISE_MPS = 0.001  # below it, the second differences are those of the motion
 
@@ -30,6 +31,7 @@ class SensorStatistics:
         self.rest_mps = rest_mps  # a held value below this is as good as 0
         self.sample_noise_mps = declared_noise_mps  # of one sample
         self.noise_mps = declared_noise_mps  # of the average of one control step's samples
+        self._long_mps = self._short_mps = declared_noise_mps
         self.interval_s = self.step_mps = 0.0  # the step is the one that ended the last hold
         self.mean_mps = 0.0
         self.weight = 1.0  # of the latest sample in the mean
@@ -118,7 +120,12 @@ class SensorStatistics:
             older_mps, last_mps = self._recent_mps
             sigma_mps = abs(speed_mps - 2 * last_mps + older_mps) / math.sqrt(12 / math.pi)
             # Clipping keeps a jump, or a corner of the motion, from counting as noise.
-            sigma_mps = min(sigma_mps, SIGMAS * (self.sample_noise_mps + LEAST_NOISE_MPS))
+            long_mps, short_mps = (
+                min(sigma_mps, SIGMAS * (each + LEAST_NOISE_MPS))
+                for each in (self._long_mps, max(self._long_mps, self._short_mps))
+            )
             self._samples = min(self._samples + 1, _NOISE_MEMORY)
-            self.sample_noise_mps += (sigma_mps - self.sample_noise_mps) / (self._samples + 1)
+            self._long_mps += (long_mps - self._long_mps) / (self._samples + 1)
+            self._short_mps += (short_mps - self._short_mps) / _BURST_MEMORY
+            self.sample_noise_mps = max(self._long_mps, self._short_mps - self._long_mps)
         self._recent_mps.append(speed_mps)

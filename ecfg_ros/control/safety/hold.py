@@ -17,6 +17,7 @@ _ROLLING_AWAY = 5.0  # times `hold.speed`
 # Static friction holds any force within the rolling resistance of the true balance. A vehicle that
 # comes to rest ends up near the edge that it rolled along, so the force backs off by this share.
 _BACK_OFF_AFTER_A_STOP, _BACK_OFF_AFTER_A_CRAWL = 0.2, 0.5
+_SAFELY_HIDDEN = 0.7  # of the friction; the rest is left for the error of the estimate
 _MASS_DOUBT = 0.25  # an ordinary load, as a share of the mass
 
 
@@ -72,7 +73,9 @@ class Hold:
         back_off = _BACK_OFF_AFTER_A_CRAWL * crawl_way or _BACK_OFF_AFTER_A_STOP * direction
         disturbance = estimate.recent_disturbance + back_off * model.rolling
         # Where friction hides both that and a load, the model will do: on the level, exactly 0 N.
-        doubt = max(abs(disturbance), _MASS_DOUBT * abs(model.gravity(estimate.slope_rad)))
+        doubt = max(
+            abs(disturbance) / _SAFELY_HIDDEN, _MASS_DOUBT * abs(model.gravity(estimate.slope_rad))
+        )
         return self._settle(model, estimate, disturbance if doubt > model.rolling else 0.0)
 
     def keep(self, parameters: Parameters, model: VehicleModel, estimate: Estimate) -> Demand:
@@ -88,7 +91,8 @@ class Hold:
             self._creep_way * estimate.speed_mps < -parameters.hold.speed - self._sensor.bound_mps()
         ):
             # It now rolls the other way, so the old balance is no guide.
-            self._before_correction, self._creep_way = estimate.disturbance, -self._creep_way
+            self._before_correction = estimate.recent_disturbance
+            self._creep_way = -self._creep_way
         elif standstill.reads_a_bias:
             standstill.accept_bias()
             return self._settle(model, estimate, self._before_correction)
@@ -96,7 +100,9 @@ class Hold:
             # The old balance let it creep, whether feedback or the brake then stopped it.
             way, before = self._creep_way, self._before_correction
             change = way * (estimate.recent_disturbance - before)
-            change = max(change, _BACK_OFF_AFTER_A_CRAWL * model.rolling)
+            # The steps shrink, so that false alarms cannot add up to more than the friction.
+            least = _BACK_OFF_AFTER_A_CRAWL ** max(standstill.alarms, 1) * model.rolling
+            change = max(change, least)
             return self._settle(model, estimate, before + way * change)
         if self._is_correcting:
             return ramp_down(parameters, model, estimate)
