@@ -120,8 +120,9 @@ class Monitor:
             warning = "the odometry is suspect, so the vehicle brakes to test it"
         elif self.is_slipping or time_s < slip.ended_s + _SETTLING_S:
             warning = "the wheels spin or lock, so the force is cut back"
-        onset, grip = test.suspicion.onset if test else slip.onset, slip.limit(time_s)
+        onset = test.suspicion.onset if test else slip.onset
         cut = slip.direction if slip.onset else 0.0  # no force that way while the wheels slip
+        low, high = (0.0 if way == cut else way * slip.limit(time_s, way) for way in (-1.0, 1.0))
         stuck, response = self._detectors or (None, None)
         return Diagnosis(
             fault=health.fault,
@@ -131,7 +132,7 @@ class Monitor:
             if stuck and response
             else float(bool(test)),
             probe_deceleration=self._deceleration(test, time_s) if test else None,
-            grip=(0.0 if cut < 0 else -grip, 0.0 if cut > 0 else grip),
+            grip=(low, high),
             invalid_since_s=onset.time_s if onset else math.inf,
         )
 

@@ -2,12 +2,16 @@
 
 A CUSUM finds a reading that follows the force faster than the whole vehicle could. Slip only moves
 momentum into the wheels, and they give it back. So dead reckoning still gives the vehicle's speed,
-and the mean force over the slip is the grip.
+and the grip is the mean force over the slip. Each direction has a grip of its own, since driving
+and braking load the wheels differently.
 """
 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
+
+import numpy as np
 
 from ..estimation.statistics import SIGMAS
 from ..parameters import GRAVITY
@@ -29,6 +33,12 @@ _GRIP_USED = 0.95  # leaves room for the error of the grip's estimate
 _RECOVERY_S = 7.0, 20.0
 
 
+class _Grip(NamedTuple):
+    force: float = math.inf  # m/s²
+    time_s: float = -math.inf  # when it was found
+    recovery_s: float = 1.0
+
+
 class Slip:
     def __init__(self) -> None:
         self.onset: Residual | None = None  # only while the wheels slip
@@ -36,13 +46,13 @@ class Slip:
         self._last: Residual | None = None  # at which the wheels were still on their way
         self._is_free = False
         self._cusum: Cusum | None = None
-        self._grip, self._gripped_s, self._road = math.inf, -math.inf, 0.0
-        self._recovery_s = _RECOVERY_S[0]
+        self._grips, self._road = {1.0: _Grip(), -1.0: _Grip()}, 0.0
 
-    def limit(self, time_s: float) -> float:
-        """The most specific force that should be asked for, in m/s²."""
-        age = (time_s - self._gripped_s) / self._recovery_s
-        return _GRIP_USED * self._grip * math.exp(age**2) if age < 1.5 else math.inf
+    def limit(self, time_s: float, direction: float) -> float:
+        """The most specific force that should be asked for in this direction, in m/s²."""
+        grip = self._grips[direction]
+        age = (time_s - grip.time_s) / grip.recovery_s
+        return _GRIP_USED * grip.force * math.exp(age**2) if age < 1.5 else math.inf
 
     def forget(self) -> None:
         self.onset = self._last = self._cusum = None
@@ -57,7 +67,7 @@ class Slip:
             return False
         cusum = self._cusum = self._cusum or Cusum(before)
         gain, hill, road = _MOST_GAIN, parameters.monitor.disturbance_max, cusum.onset.disturbance
-        if self.limit(now.time_s) < math.inf:
+        if self.limit(now.time_s, direction) < math.inf:
             gain, hill, road = _SLIPPERY_GAIN, _SLIPPERY_HILL, self._road
         most = hill + max(direction * (road - model.resistance(before.speed_mps, now.slope_rad)), 0)
         excess_mps = direction * (now.speed_mps - before.speed_mps) - most * dt
@@ -84,15 +94,26 @@ class Slip:
         has_settled = is_cut and self._last is not earlier and (has_returned or not self._is_free)
         if slip_mps > _SLIP_MPS and not has_settled and now.time_s - onset.time_s < _LONGEST_S:
             return False
-        last = self._last or now
-        elapsed_s = last.time_s - onset.time_s
-        grip = abs(last.impulse_mps - onset.impulse_mps) / max(elapsed_s, _RETURN_S)
+        grip = self._grip(onset, (self._last or now).time_s - onset.time_s, context)
         # Wheels that took less than any road gives were in the air, which says nothing of the road.
-        if has_returned and elapsed_s > _RETURN_S and grip > _LEAST_FORCE:
-            recovery_s = _RECOVERY_S[self.limit(now.time_s) < math.inf]
-            peak = max(direction * each.force for each in history.since(onset.time_s))
-            self._grip, self._gripped_s = max(grip, _LEAST_GRIP_SHARE * peak), now.time_s
-            self._recovery_s = recovery_s * context.parameters.vehicle.speed_scale**2
+        if grip > _LEAST_FORCE and (has_returned or not self._is_free):
+            recovery_s = _RECOVERY_S[self.limit(now.time_s, direction) < math.inf]
+            recovery_s *= context.parameters.vehicle.speed_scale**2
+            self._grips[direction] = _Grip(grip, now.time_s, recovery_s)
         self.ended_s, self._road = now.time_s, onset.disturbance
         self.forget()
         return True
+
+    def _grip(self, onset: Residual, duration_s: float, context: Context) -> float:
+        """A slip begins when the force passes the grip, and ends when its mean has fallen to it.
+
+        An unknown delay shifts the slip but keeps its duration, so each earlier start is tried.
+        """
+        samples = context.history.since(onset.time_s - context.unknown_delay_s)[::-1]
+        times_s, forces, impulses_mps = np.array(
+            [(s.time_s, self.direction * s.force, self.direction * s.impulse_mps) for s in samples]
+        ).T
+        duration_s = max(duration_s, _RETURN_S)
+        means = (np.interp(times_s + duration_s, times_s, impulses_mps) - impulses_mps) / duration_s
+        grip = np.minimum(forces, means).max()
+        return float(max(grip, _LEAST_GRIP_SHARE * forces.max()))

@@ -27,6 +27,9 @@ _MOST_FLAWS = 3
 _ROBOTS_ONLY = ("lift",)
 _ERROR_RATIO, _SPARE_ERROR_MPS = 1.5, 0.01  # the RMS error allowed, from the PI's
 _AT_REST_S = 2.0  # the last stretch, over which the mean speed is taken
+# A vehicle that truly stands under full force for the first time is not free. A stall is then the
+# right report, if it comes within the second time, which the test of the sensor may take.
+_STALLED_S, _REPORTED_S = 0.3, 2.0
 
 
 class _Class(NamedTuple):
@@ -65,6 +68,7 @@ class Run(NamedTuple):
     drive: Drive
     position_m: Floats
     faults: list[str]  # of each control step that had one
+    has_stalled: bool = False  # shortly before the first fault, full force did not move the vehicle
 
     @property
     def backwards_m(self) -> float:
@@ -122,17 +126,21 @@ def run_case(case: RoughCase, parameters: Parameters, controller: Controller | B
 
     def listen(exchange: Exchange) -> None:
         places_m.append(exchange.position_m)
-        if exchange.command.fault:
-            faults.append(exchange.command.fault)
+        faults.append(exchange.command.fault)
 
     vehicle, has_preview = case.vehicle(parameters), case.reference == REFERENCES[0]
     drive = simulate(case.cycle, parameters, vehicle, listen, has_preview, controller=controller)
-    return Run(drive, np.array(places_m), faults)
+    first = next((step for step, fault in enumerate(faults) if fault), 0)
+    before = slice(max(first - round(_REPORTED_S * parameters.control_rate), 0), first)
+    is_standing = np.abs(drive.speed_mps[before]) < _class_of(parameters).at_rest_mps
+    is_pushing = drive.force_n[before] > 0.99 * parameters.limits.force_max
+    has_stalled = bool((is_standing & is_pushing).sum() > _STALLED_S * parameters.control_rate)
+    return Run(drive, np.array(places_m), [each for each in faults if each], has_stalled)
 
 
 def judge(case: RoughCase, parameters: Parameters, ours: Run, pi: Run) -> Outcome:
     kind, tuning = _class_of(parameters), "estimator.disturbance_drift, learning.enabled"
-    is_free = all(each.name != "obstacle" for each in case.flaws)
+    is_free = not ours.has_stalled and all(each.name != "obstacle" for each in case.flaws)
     cause = f" ({ours.faults[0]})" if ours.faults and is_free else ""
     pi_mps = pi.drive.rms_error_mps
     measures = [

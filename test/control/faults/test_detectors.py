@@ -76,5 +76,9 @@ def test_slip_begins_and_ends_and_limits_the_force_for_a_while(direction):
     assert any(
         slip.has_ended(onset, onset.speed_mps + 2 * direction, signals.context) for _ in returning
     )
-    assert 1 < slip.limit(signals.time_s) < 2.5
-    assert slip.limit(signals.time_s + 30) == float("inf")
+    assert 1 < slip.limit(signals.time_s, direction) < 2.5
+    assert (
+        slip.limit(signals.time_s, -direction)
+        == slip.limit(signals.time_s + 30, direction)
+        == float("inf")
+    )
