@@ -127,8 +127,9 @@ class Cycle:
         speed_mps, brake_gain = estimate.speed_ahead_mps, self._parameters.actuator.brake_gain
         if not estimate.is_blind:  # or else the brake goes on opposing the same motion
             self._drivetrain.watch(speed_mps)
-        low_n, high_n = (self._model.inertia_kg * each for each in diagnosis.grip)
-        return self._drivetrain.reach(speed_mps, brake_gain, (low_n, high_n), limits_braking)
+        (low, high), inertia_kg = diagnosis.grip, self._model.inertia_kg
+        grip_n = inertia_kg * low, inertia_kg * high
+        return self._drivetrain.reach(speed_mps, brake_gain, grip_n, limits_braking)
 
     def _goal(self, inputs: Inputs, estimate: Estimate, reach: Reach) -> Goal:
         parameters, reference, now_mps = self._parameters, inputs.reference, inputs.reference_mps
@@ -143,7 +144,7 @@ class Cycle:
         )
         now_mps = outlook.way * min(outlook.way * now_mps, outlook.ceiling_mps)
         comfort = comfort_within(inputs.comfort, outlook, parameters.stop.deceleration)
-        return Goal(reference, now_mps, comfort, outlook)
+        return Goal(reference, now_mps, comfort, outlook, not inputs.reference.is_set_point)
 
     def _fault(
         self, inputs: Inputs, estimate: Estimate, diagnosis: Diagnosis, reach: Reach
@@ -168,7 +169,7 @@ class Cycle:
         fault: FaultReport,
     ) -> Facts:
         may_hold = self._parameters.hold.enabled or self._parameters.actuator.has_pedals
-        is_idle = may_hold and not self._tracker.imminent_mps(inputs.time_s, goal.reference)
+        is_idle = may_hold and self._tracker.is_idle(inputs.time_s, goal)
         rest = self._hold.watch(self._parameters, estimate, diagnosis.is_suspect)
         if fault.code is Fault.ROLLBACK:  # feedback would press the throttle again
             rest = Rest(is_slow=True, has_settled=True)

@@ -46,7 +46,9 @@ class VehicleModel:
     def gravity(self, slope_rad: float) -> float:
         return self._gravity * math.sin(slope_rad)
 
-    def coefficients(self, speeds_mps: Any, slope_rad: Any) -> dict[str, Any]:
+    def coefficients(
+        self, speeds_mps: Any, slope_rad: Any, disturbance: Any = 0.0
+    ) -> dict[str, Any]:
         """The data of `dynamics` near these speeds. With the signs as data, it stays smooth."""
         if self._opposes_motion:
             direction = np.tanh(speeds_mps * (1 / _SIGN_CHANGE_MPS))
@@ -54,11 +56,15 @@ class VehicleModel:
             direction = np.ones_like(speeds_mps)
         trigonometry = math if isinstance(slope_rad, float) else np
         load = self.rolling * trigonometry.cos(slope_rad) * direction
-        load += self._gravity * trigonometry.sin(slope_rad)
+        load += self._gravity * trigonometry.sin(slope_rad) - disturbance
         return {"drag": self._drag * direction, "linear": self._linear_drag, "load": load}
 
     def resistance(self, speed_mps: float, slope_rad: float) -> float:
         """The push that keeps this speed."""
         direction = math.tanh(speed_mps / _SIGN_CHANGE_MPS) if self._opposes_motion else 1.0
         opposing = self._drag * speed_mps * speed_mps + self.rolling * math.cos(slope_rad)
-        return self.gravity(slope_rad) + direction * opposing + self._linear_drag * speed_mps
+        return (
+            self._gravity * math.sin(slope_rad)
+            + direction * opposing
+            + self._linear_drag * speed_mps
+        )

@@ -149,7 +149,7 @@ def test_every_kind_of_earlier_result_catches_a_new_tuning(simulated, tmp_path):
         assert ecfg_json("replay", bag, "--expect", expected, "--tolerance", 0)["matches"]
     outcome = ecfg("replay", bag, "--expect", out, "--config", tmp_path / "new.yaml")
     assert outcome.status == 1
-    assert "first difference at 0.6" in outcome.err
+    assert "first difference at 0.35" in outcome.err
 
     table = out / "commands.csv"
     table.write_text("".join(table.read_text().splitlines(keepends=True)[:101]))

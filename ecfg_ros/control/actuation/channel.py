@@ -24,10 +24,11 @@ class Channel:
         self._times_s: list[float] = []
         self._records: list[_Record] = []
         self._commanded_ns: list[float] = []  # the impulse of the bare commands, at each record
-        self.delay_s = self._lag_s = self._memory_s = 0.0
+        self.delay_s = self._lag_s = self._memory_s = self._mean_n = 0.0
+        self._asked: tuple[float, float] | None = None
 
     def configure(self, delay_s: float, lag_s: float, memory_s: float) -> None:
-        self.delay_s, self._memory_s = delay_s, memory_s
+        self.delay_s, self._memory_s, self._asked = delay_s, memory_s, None
         if lag_s != self._lag_s:  # the past, too, went through that lag
             self._lag_s, times_s, records = lag_s, self._times_s, self._records
             for i in range(1, len(records)):
@@ -43,7 +44,7 @@ class Channel:
         return self._records[-1].command_n if self._records else 0.0
 
     def add(self, time_s: float, command_n: float) -> None:
-        time_s = max(time_s, self.latest_time_s)
+        time_s, self._asked = max(time_s, self.latest_time_s), None
         self._commanded_ns.append(self._commanded_impulse_ns(time_s))
         self._records.append(_Record(command_n, *self._state(time_s)))
         self._times_s.append(time_s)
@@ -57,10 +58,14 @@ class Channel:
 
     def mean_force_n(self, start_s: float, end_s: float) -> float:
         """The force on the vehicle over this interval."""
-        force_n, before = self._state(start_s - self.delay_s)
-        if end_s - start_s < 1e-5:
-            return force_n
-        return (self._state(end_s - self.delay_s)[1] - before) / (end_s - start_s)
+        if self._asked != (start_s, end_s):  # each stage of sensing asks for the same interval
+            self._asked, (self._mean_n, before) = (
+                (start_s, end_s),
+                self._state(start_s - self.delay_s),
+            )
+            if end_s - start_s >= 1e-5:
+                self._mean_n = (self._state(end_s - self.delay_s)[1] - before) / (end_s - start_s)
+        return self._mean_n
 
     def commanded_impulses_ns(self, times_s: Floats) -> Floats:
         """With no delay or lag, from an arbitrary start."""

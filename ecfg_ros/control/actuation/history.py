@@ -26,6 +26,7 @@ class CommandHistory:
         self.drive, self.brake = Channel(), Channel()
         # When the latest run of saturated commands began, and when its last one was given.
         self._saturated_from_s = self._saturated_s = -math.inf
+        self.is_saturated = False  # the latest command is
         self.configure(parameters)
 
     def configure(self, parameters: Parameters) -> None:
@@ -48,9 +49,9 @@ class CommandHistory:
 
     def add(self, time_s: float, effort: Effort) -> None:
         if effort.is_saturated:
-            is_new = self._saturated_s < self.latest_time_s or self._saturated_s == -math.inf
-            self._saturated_from_s = time_s if is_new else self._saturated_from_s
+            self._saturated_from_s = self._saturated_from_s if self.is_saturated else time_s
             self._saturated_s = time_s
+        self.is_saturated = effort.is_saturated
         self.drive.add(time_s, effort.drive_n)
         if self._brake_gain or self.brake.latest_n:
             self.brake.add(time_s, effort.brake_n)
@@ -61,8 +62,7 @@ class CommandHistory:
 
     def saturated_for_s(self, time_s: float) -> float:
         """How long the commands have been near a limit without a break."""
-        is_saturated = self._saturated_s == self.latest_time_s > -math.inf
-        return time_s - self._saturated_from_s if is_saturated else 0.0
+        return time_s - self._saturated_from_s if self.is_saturated else 0.0
 
     def delay_s(self, will_brake: bool) -> float:
         """Of the actuator that the next command is for."""

@@ -54,10 +54,10 @@ class Learner:
         is_pitch_refuted = self._is_pitch_used and not estimate.is_pitch_used
         self._is_pitch_used = estimate.is_pitch_used
         invalid_since_s = -math.inf if is_pitch_refuted else diagnosis.invalid_since_s
-        if history.was_saturated(history.latest_time_s) and not self._is_saturated:
+        was_saturated, self._is_saturated = self._is_saturated, history.is_saturated
+        if self._is_saturated and not was_saturated:
             # The real limit may be lower than the declared one, and was met on the way up.
             invalid_since_s = min(invalid_since_s, history.latest_time_s - _SHORTEST_S)
-        self._is_saturated = history.was_saturated(history.latest_time_s)
         while self._earlier and self._earlier[-1][0] > invalid_since_s:
             self._adopt(self._earlier.pop()[1])
         if not estimate.is_engaged or is_pitch_refuted:

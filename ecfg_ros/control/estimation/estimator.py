@@ -134,7 +134,8 @@ class Estimator:
             return speed_mps
         steps = min(math.ceil(duration_s / _PREDICTION_STEP_S), _MAX_PREDICTION_STEPS)
         dt, slope_rad = min(duration_s / steps, _PREDICTION_STEP_S), self.slope.slope_rad
-        for start_s in (self.time_s + dt * i for i in range(steps)):
+        for step in range(steps):
+            start_s = self.time_s + dt * step
             force = history.mean_force_n(start_s, start_s + dt) / model.inertia_kg
             speed_mps += dt * (force + self.disturbance - model.resistance(speed_mps, slope_rad))
             speed_mps = min(max(speed_mps, -MAX_SPEED_MPS), MAX_SPEED_MPS)

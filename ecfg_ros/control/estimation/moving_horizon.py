@@ -44,9 +44,10 @@ class _Step:
     drift_variance: float
     speed_mps: float
     disturbance: float
+    filtered: Gaussian | None = None  # the Kalman filter's state after this step
 
 
-_fields = attrgetter(*(each.name for each in fields(_Step)))
+_fields = attrgetter(*(each.name for each in fields(_Step)[:-1]))
 
 
 @factor
@@ -92,13 +93,14 @@ class MovingHorizon:
         """Take in a measurement, `dt` after the last. False if the solver fails."""
         window, settings = self._window, self._settings
         window.popleft()
-        self._prior = self._filtered(self._prior, window[0])
+        oldest = window[0]
+        self._prior = oldest.filtered or self._filtered(self._prior, oldest)
         step_s = max(dt, SAME_TIME_S)
         tuning = noise.sigma_mps**-2, noise.drift**2 * step_s
         step = _Step(dt, force, slope_rad, measured_mps, *tuning, measured_mps, 0.0)
         window.append(step)
         acceleration, expected = self._predicted(self._latest, step)
-        self._latest = self._corrected(expected, step)
+        self._latest = step.filtered = self._corrected(expected, step)
         step.speed_mps, step.disturbance = self._latest[:2]
         self._steady.update(step_s, acceleration, expected, measured_mps, noise)
 
@@ -123,8 +125,7 @@ class MovingHorizon:
         settings, window = self._settings, np.array([_fields(each) for each in self._window]).T
         *steps, speeds_mps, disturbances = window.copy()
         dt, force, slope_rad, measured_mps, weight, drift_variance = (each[1:] for each in steps)
-        data = self._model.coefficients(speeds_mps[:-1], slope_rad)
-        data["load"] -= force
+        data = self._model.coefficients(speeds_mps[:-1], slope_rad, force)
         graph = Graph()
         v = graph.variables("speed", speeds_mps)
         d = graph.variables("disturbance", disturbances)
@@ -159,7 +160,7 @@ class MovingHorizon:
     def _filter_window(self) -> None:
         self._latest = self._prior
         for step in islice(self._window, 1, None):
-            self._latest = self._filtered(self._latest, step)
+            self._latest = step.filtered = self._filtered(self._latest, step)
 
     def _filtered(self, before: Gaussian, step: _Step) -> Gaussian:
         return self._corrected(self._predicted(before, step)[1], step) if step.weight else before

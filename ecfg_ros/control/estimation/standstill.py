@@ -42,11 +42,6 @@ class Standstill:
         return math.copysign(1.0, self._sensor.mean_mps - self._zero_mps + self._drift_mps)
 
     @property
-    def alarms(self) -> int:
-        """How many in a row have seen creep in the same direction."""
-        return self._alarms.count
-
-    @property
     def has_settled(self) -> bool:
         return self._still_s >= self._dwell_s
 

@@ -120,10 +120,8 @@ class SensorStatistics:
             older_mps, last_mps = self._recent_mps
             sigma_mps = abs(speed_mps - 2 * last_mps + older_mps) / math.sqrt(12 / math.pi)
             # Clipping keeps a jump, or a corner of the motion, from counting as noise.
-            long_mps, short_mps = (
-                min(sigma_mps, SIGMAS * (each + LEAST_NOISE_MPS))
-                for each in (self._long_mps, max(self._long_mps, self._short_mps))
-            )
+            long_mps = min(sigma_mps, SIGMAS * (self._long_mps + LEAST_NOISE_MPS))
+            short_mps = max(long_mps, min(sigma_mps, SIGMAS * (self._short_mps + LEAST_NOISE_MPS)))
             self._samples = min(self._samples + 1, _NOISE_MEMORY)
             self._long_mps += (long_mps - self._long_mps) / (self._samples + 1)
             self._short_mps += (short_mps - self._short_mps) / _BURST_MEMORY

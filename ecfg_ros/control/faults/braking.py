@@ -98,6 +98,11 @@ class BrakingTest:
         """The reading says that the stopping force is driving the vehicle."""
         return self.stop_direction * context.sensor.mean_mps > 1.5 * self._bound_mps(context)
 
+    def is_growing(self, context: Context) -> bool:
+        """The reading changes in the direction of the stop, and about as fast as that should."""
+        trend = self.stop_direction * context.history.trend(_RESPONSE_S + context.sensor.interval_s)
+        return 0.5 < trend / context.parameters.stop.deceleration < 1.5
+
     def _bound_mps(self, context: Context) -> float:
         """A reading that stood at exactly 0 has no noise there, so any change is a response."""
         return context.sensor.bound_mps(0.0 if self._was_silent else None)

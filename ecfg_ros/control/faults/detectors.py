@@ -153,8 +153,7 @@ class NoResponse:
         risk = (direction * now.speed_mps + missing_mps) / _TESTABLE_MPS
         if unexplained > 1:
             # Wheels that spun gently, and now grip again, lose only what they had gained.
-            starts = (history.since(now.time_s - n * _SILENCE_S)[-1] for n in (1, 2))
-            lost_mps = min(-direction * now.excess_since(each) for each in starts)
+            lost_mps = -direction * now.excess_since(history.since(now.time_s - _SILENCE_S)[-1])
             risk = min(risk, lost_mps / _BUMP_MPS)
         self.ratio = max(ratio, min(unexplained, risk))
         if self.ratio <= 1:

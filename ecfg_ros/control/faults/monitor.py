@@ -122,7 +122,8 @@ class Monitor:
             warning = "the wheels spin or lock, so the force is cut back"
         onset = test.suspicion.onset if test else slip.onset
         cut = slip.direction if slip.onset else 0.0  # no force that way while the wheels slip
-        low, high = (0.0 if way == cut else way * slip.limit(time_s, way) for way in (-1.0, 1.0))
+        low = 0.0 if cut < 0 else -slip.limit(time_s, -1.0)
+        high = 0.0 if cut > 0 else slip.limit(time_s, 1.0)
         stuck, response = self._detectors or (None, None)
         return Diagnosis(
             fault=health.fault,
@@ -214,7 +215,7 @@ class Monitor:
             self._reset(sample, test.suspicion.onset)
         elif now.time_s > test.deadline_s:
             health.fail()
-            if follows and test.is_past_zero(context):
+            if test.is_past_zero(context) and (follows or test.is_growing(context)):
                 # Even now, a force that the reading grows with drives the vehicle, and must end.
                 if test.is_at_rest:
                     health.revive()

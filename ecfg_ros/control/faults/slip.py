@@ -62,7 +62,9 @@ class Slip:
         parameters, model, sensor, history = context
         now, before = history.samples[-1], history.samples[-min(len(history.samples), 2)]
         direction, dt = math.copysign(1.0, now.force), now.time_s - before.time_s
-        if abs(now.force) < _LEAST_FORCE or direction != self.direction:
+        if self._cusum and self._cusum.ratio:  # the reading may show a force that has since ended
+            direction = self.direction
+        elif abs(now.force) < _LEAST_FORCE or direction != self.direction:
             self._cusum, self.direction = None, direction
             return False
         cusum = self._cusum = self._cusum or Cusum(before)
@@ -72,7 +74,7 @@ class Slip:
         most = hill + max(direction * (road - model.resistance(before.speed_mps, now.slope_rad)), 0)
         excess_mps = direction * (now.speed_mps - before.speed_mps) - most * dt
         if excess_mps > 0 or cusum.ratio:
-            excess_mps -= gain * max(context.acting_forces(direction)) * dt
+            excess_mps -= gain * max(0.0, *context.acting_forces(direction)) * dt
         noise_mps = max(sensor.noise_mps, parameters.estimator.speed_noise * 0.75)
         if cusum.add(now, excess_mps, _SLIP_MPS + SIGMAS * noise_mps) > 1:
             self.onset, self._most_mps = cusum.onset, 0.0
@@ -95,8 +97,7 @@ class Slip:
         if slip_mps > _SLIP_MPS and not has_settled and now.time_s - onset.time_s < _LONGEST_S:
             return False
         grip = self._grip(onset, (self._last or now).time_s - onset.time_s, context)
-        # Wheels that took less than any road gives were in the air, which says nothing of the road.
-        if grip > _LEAST_FORCE and (has_returned or not self._is_free):
+        if grip and (has_returned or not self._is_free):
             recovery_s = _RECOVERY_S[self.limit(now.time_s, direction) < math.inf]
             recovery_s *= context.parameters.vehicle.speed_scale**2
             self._grips[direction] = _Grip(grip, now.time_s, recovery_s)
@@ -115,5 +116,7 @@ class Slip:
         ).T
         duration_s = max(duration_s, _RETURN_S)
         means = (np.interp(times_s + duration_s, times_s, impulses_mps) - impulses_mps) / duration_s
-        grip = np.minimum(forces, means).max()
-        return float(max(grip, _LEAST_GRIP_SHARE * forces.max()))
+        # Wheels that took less than any road gives were in the air, which says nothing of the road.
+        if np.interp(onset.time_s, times_s, means) < _LEAST_FORCE:
+            return 0.0
+        return float(max(np.minimum(forces, means).max(), _LEAST_GRIP_SHARE * forces.max()))

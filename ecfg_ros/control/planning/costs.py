@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...solver.arrays import Floats
 from ..model import difference, offset
 from .draft import Draft, Part
 from .grid import Grid
@@ -15,19 +16,21 @@ class SpeedError(Part):
     def __init__(self, grid: Grid) -> None:
         super().__init__(grid)
         weights = grid.parameters.weights
-        self._weights = np.append(np.full(grid.steps - 1, weights.velocity), weights.terminal)
-        if not (weights.terminal or weights.force or weights.jerk or weights.acceleration):
-            self._weights[-1] = weights.velocity  # or nothing would determine the last force
+        self._weights: Floats | float = weights.velocity
+        # With none of these weights, nothing would determine the last force.
+        is_determined = weights.terminal or weights.force or weights.jerk or weights.acceleration
+        if is_determined and weights.terminal != weights.velocity:
+            self._weights = np.append(np.full(grid.steps - 1, weights.velocity), weights.terminal)
 
     def add_to(self, draft: Draft) -> None:
         draft.graph.cost(offset(draft.v_after, target=draft.reference_mps[1:]), self._weights)
 
 
 class Effort(Part):
-    def add_to(self, draft: Draft) -> None:
-        weight = self.grid.parameters.weights.force
-        if weight:
-            draft.graph.cost(offset(draft.u, target=0.0), weight * self.grid.model.inertia_kg**2)
+    def __init__(self, grid: Grid) -> None:
+        super().__init__(grid)
+        if weight := grid.parameters.weights.force:
+            grid.graph.cost(offset(grid.u, target=0.0), weight * grid.model.inertia_kg**2)
 
 
 class AccelerationError(Part):
@@ -48,8 +51,9 @@ class Jerk(Part):
             weights.jerk, _CALM_JERK_S4 * weights.velocity * grid.parameters.vehicle.speed_scale**2
         )
         self._calm_weights = calm / grid.dt / grid.spacing_s
+        self._change = difference(grid.u_before, grid.u, target=0.0)
 
     def add_to(self, draft: Draft) -> None:
         if self.grid.is_smooth:
             weights = self._calm_weights if draft.situation.outlook.is_noisy else self._weights
-            draft.graph.cost(difference(draft.u_before, draft.u, target=0.0), weights)
+            draft.graph.cost(self._change, weights)

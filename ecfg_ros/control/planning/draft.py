@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import copy
+
 import numpy as np
 
-from ...solver import Graph
 from ...solver.arrays import Floats
 from .envelope import envelope_of
 from .grid import Grid, Situation
@@ -26,19 +27,17 @@ class Draft:
             pull_mps = np.minimum(way * self.reference_mps, bound.speed_mps + headroom_mps)
             self.reference_mps = way * pull_mps
         self.envelope = envelope_of(grid, situation, speeds, self.reference_mps)
-        self.graph = graph = Graph()
-        self.v, u = graph.variables("speed", speeds), graph.variables("push", pushes)
-        graph.fix(self.v[0])
-        graph.fix(u[0])
-        self.v_before, self.v_after, self.u_before, self.u = self.v[:-1], self.v[1:], u[:-1], u[1:]
+        self.graph = graph = copy.copy(grid.graph)
+        graph.set_initial("speed", speeds)
+        graph.set_initial("push", pushes)
+        self.v, self.v_before, self.v_after, self.u = grid.v, grid.v_before, grid.v_after, grid.u
 
 
 class Part:
-    """One concern of the plan. It works out its constants once, and adds its factors each cycle."""
+    """One concern of the plan. Factors that never change go into the grid's graph at the start."""
 
     def __init__(self, grid: Grid) -> None:
         self.grid = grid
 
     def add_to(self, draft: Draft) -> None:
-        """Adds nothing where it does not apply."""
-        raise NotImplementedError
+        """Adds the factors that depend on the situation, if it has any."""

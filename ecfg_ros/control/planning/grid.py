@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...solver import Graph
 from ...solver.arrays import Floats
 from ..model import VehicleModel
 from ..parameters import Comfort, Parameters
@@ -27,7 +28,11 @@ class Situation(NamedTuple):
 
 
 class Grid:
-    """The steps of the horizon. It changes only with the parameters."""
+    """The steps of the horizon. It changes only with the parameters.
+
+    Its graph holds the speeds `v`, the forces per kilogram `u`, and the factors that never change.
+    Each cycle adds the other factors to a copy.
+    """
 
     def __init__(self, parameters: Parameters, steps: int, period_s: float) -> None:
         self.parameters, self.model = parameters, VehicleModel(parameters)
@@ -40,3 +45,8 @@ class Grid:
         self.spacing_s[0] = (period_s + self.dt) / 2 if self.is_smooth else period_s
         # How far the force per kilogram can move from each step to the next.
         self.reach = parameters.limits.force_rate / self.model.inertia_kg * self.spacing_s
+        self.graph = graph = Graph()
+        self.v, u = (graph.variables(name, self.offsets_s) for name in ("speed", "push"))
+        graph.fix(self.v[0])
+        graph.fix(u[0])
+        self.v_before, self.v_after, self.u_before, self.u = self.v[:-1], self.v[1:], u[:-1], u[1:]

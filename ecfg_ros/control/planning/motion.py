@@ -24,21 +24,24 @@ def _lag(
 class Motion(Part):
     def __init__(self, grid: Grid) -> None:
         super().__init__(grid)
-        self._lag = _lag_coefficients(grid.parameters.actuator.time_constant, grid.dt, grid.steps)
+        self._acting = grid.u
+        if lag := _lag_coefficients(grid.parameters.actuator.time_constant, grid.dt, grid.steps):
+            lagged = grid.graph.variables("acting", grid.offsets_s)
+            grid.graph.fix(lagged[0])
+            self._acting = lagged[1:]
+            term = _lag(lagged[:-1], self._acting, grid.u_before, grid.u, **lag)
+            grid.graph.equality(term, name="lag")
 
     def add_to(self, draft: Draft) -> None:
         graph, situation, model = draft.graph, draft.situation, self.grid.model
-        acting, speeds = draft.u, draft.guessed_speeds
-        if self._lag:
+        acting, speeds = self._acting, draft.guessed_speeds
+        if acting is not draft.u:
             guess = draft.guessed_pushes.copy()
             guess[0] = situation.acting_n / model.inertia_kg
-            lagged = graph.variables("acting", guess)
-            graph.fix(lagged[0])
-            acting = lagged[1:]
-            lag = _lag(lagged[:-1], acting, draft.u_before, draft.u, **self._lag)
-            graph.equality(lag, name="lag")
-        data = model.coefficients((speeds[:-1] + speeds[1:]) / 2, situation.slope_rad)
-        data["load"] -= situation.disturbance
+            graph.set_initial("acting", guess)
+        data = model.coefficients(
+            (speeds[:-1] + speeds[1:]) / 2, situation.slope_rad, situation.disturbance
+        )
         motion = dynamics(draft.v_before, draft.v_after, acting, dt=self.grid.dt, **data)
         graph.equality(motion, name="dynamics")
 

@@ -51,11 +51,12 @@ class Planner:
         self, time_s: float, situation: Situation, guess: Plan | None, **options: Any
     ) -> tuple[Plan, Result]:
         inertia_kg, times_s = self._grid.model.inertia_kg, time_s + self.offsets_s
-        speeds, pushes = np.empty(len(times_s)), np.empty(len(times_s))
+        pushes = np.empty(len(times_s))
         if guess is None:
-            speeds[:], pushes[:] = situation.speed_mps, situation.command_n / inertia_kg
+            speeds = np.full(len(times_s), float(situation.speed_mps))
+            pushes[:] = situation.command_n / inertia_kg
         else:
-            speeds[:] = np.interp(times_s, guess.time_s, guess.speed_mps)
+            speeds = np.interp(times_s, guess.time_s, guess.speed_mps)
             pushes[1:] = np.interp(times_s[:-1], guess.time_s[:-1], guess.force_n) / inertia_kg
         speeds[0], pushes[0] = situation.speed_mps, situation.command_n / inertia_kg
         draft = Draft(self._grid, situation, speeds, pushes)

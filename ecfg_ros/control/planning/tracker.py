@@ -42,6 +42,7 @@ class Goal(NamedTuple):
     now_mps: float
     comfort: Comfort
     outlook: Outlook
+    has_preview: bool
 
 
 class Tracker:
@@ -69,6 +70,12 @@ class Tracker:
         speeds = reference.at((time_s, lead_s, lead_s + _RELEASE_S / 2, lead_s + _RELEASE_S))
         fastest_mps: float = max(speeds.tolist(), key=abs)
         return fastest_mps if abs(fastest_mps) >= _ZERO_REFERENCE_MPS else 0.0
+
+    def is_idle(self, time_s: float, goal: Goal) -> bool:
+        """No motion is asked for soon. In a profile, the present speed mostly settles that."""
+        if goal.has_preview and abs(goal.now_mps) >= _ZERO_REFERENCE_MPS:
+            return False
+        return not self.imminent_mps(time_s, goal.reference)
 
     def track(
         self,
@@ -110,7 +117,7 @@ class Tracker:
         reference_mps = goal.reference.at(time_s + estimate.delay_s + offsets_s)
         if parameters.stop.taper and parameters.hold.enabled and not reference_mps.any():
             reference_mps = estimate.speed_ahead_mps * np.exp(-_TAPER_PER_S * offsets_s)
-        is_stopping = not (reference_mps[len(offsets_s) // 4 :].any() or outlook.needed)
+        is_stopping = not (np.count_nonzero(reference_mps[len(offsets_s) // 4 :]) or outlook.needed)
         return Situation(
             estimate.speed_ahead_mps - outlook.climbed_mps,
             reach.effect_n(reach.clipped_n(latest_n)),

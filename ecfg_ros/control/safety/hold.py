@@ -30,7 +30,7 @@ class Hold:
     def __init__(self, sensor: SensorStatistics) -> None:
         self._sensor, self._standstill = sensor, Standstill(sensor)
         self._is_correcting = self._is_overshooting = False
-        self._before_correction = self._creep_way = 0.0
+        self._before_correction = self._creep_way = self._step = 0.0
         self._held_s = 0.0  # since the hold began; a holding brake takes a moment to act
         self._direction = 0.0  # of the drive that a stop would end
 
@@ -65,6 +65,7 @@ class Hold:
 
     def begin(self, model: VehicleModel, estimate: Estimate, crawl_way: float) -> Demand:
         direction, self._direction, self._held_s = self._direction, 0.0, 0.0
+        self._step = 0.0
         added = estimate.recent_disturbance - estimate.settled_disturbance
         if self._is_overshooting and direction * added > MANOEUVRE:  # that ends with the braking
             return self._settle(model, estimate, estimate.settled_disturbance)
@@ -100,9 +101,11 @@ class Hold:
             # The old balance let it creep, whether feedback or the brake then stopped it.
             way, before = self._creep_way, self._before_correction
             change = way * (estimate.recent_disturbance - before)
-            # The steps shrink, so that false alarms cannot add up to more than the friction.
-            least = _BACK_OFF_AFTER_A_CRAWL ** max(standstill.alarms, 1) * model.rolling
-            change = max(change, least)
+            # Where feedback finds less than a step, the alarm may be false. Such steps shrink, so
+            # that they cannot add up to more than the friction.
+            is_repeated = way * self._step > 0
+            step = abs(self._step) / 2 if is_repeated else _BACK_OFF_AFTER_A_CRAWL * model.rolling
+            self._step, change = way * step * (change < step), max(change, step)
             return self._settle(model, estimate, before + way * change)
         if self._is_correcting:
             return ramp_down(parameters, model, estimate)

@@ -57,7 +57,7 @@ class Graph:
         # A copy shares the variables made before it, and no later ones.
         self._owners: set[int] = set()
         self._variables: dict[str, Variables] = {}
-        self._initial: list[Floats] = []  # each in C order
+        self._initial: dict[str, Floats] = {}  # each in C order
         self._size = 0
         self._fixed: list[Variables] = []
         self._batches: tuple[list[Batch], ...] = ([], [], [], [])  # by role, then bounds
@@ -79,8 +79,22 @@ class Graph:
         starts = range(start, self._size, shape[0] if shape else 1)
         added = Variables(owner, name, starts, shape, not values.ndim)
         self._variables[name] = added
-        self._initial.append(values)
+        self._initial[name] = values
         return added
+
+    def set_initial(self, name: str, initial: ArrayLike) -> None:
+        """Replace the initial values of the variables of this name, whether fixed or not."""
+        if name not in self._variables:
+            raise ValueError(f"the graph has no variables named '{name}'")
+        values, shape = (
+            finite_numbers(initial, "the initial value", name),
+            self._variables[name].shape,
+        )
+        if values.shape != shape:
+            raise ValueError(f"'{name}' has the shape {shape}, not {values.shape}")
+        if self._is_shared:
+            self._unshare()
+        self._initial[name] = values
 
     def fix(self, variables: Variables) -> None:
         """Hold these variables at their initial values."""

@@ -22,7 +22,7 @@ def first_point(
     problem: Problem, warm_start: Result | None, multipliers: Multipliers | None
 ) -> Linearisation:
     structure = problem.structure
-    point = joined([*problem.graph._initial, bytes(8 * structure.constraint_count)])
+    point = joined([*problem.graph._initial.values(), bytes(8 * structure.constraint_count)])
     if warm_start is not None:
         _copy_result(problem, warm_start, point)
     if multipliers is None:
