@@ -6,8 +6,8 @@
       steps: 20
       dt: 0.05
     weights:
-      acceleration: 60.0
-      jerk: 5.0
+      acceleration: 30.0
+      jerk: 2.0
     vehicle:
       mass: 3.5
       rotating_mass: 0.1

@@ -57,7 +57,7 @@ class Sensing:
         if last.is_new_balance and not self._is_blind:
             estimator.assume(last.disturbance)
         if not inputs.is_engaged or monitor.health.is_lifted_by(inputs.reference_mps):
-            monitor.clear()
+            monitor.clear(keeps_acquittal=inputs.is_engaged)
         is_driven = inputs.is_engaged and last.is_feedback and self._commands_are_fresh(time_s)
         is_asked_to_move = is_driven and bool(last.wanted_mps)
         if is_asked_to_move and not self._was_asked_to_move:

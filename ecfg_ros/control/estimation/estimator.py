@@ -90,9 +90,11 @@ class Estimator:
         gate_mps = _GATE_SIGMAS * self._sigma_mps + GRAVITY * gap_s
         self.innovation_mps = sample.speed_mps - self.predict(sample.time_s, self._history)
         unseen_s = max(previous.time_s - self.time_s, 0.0)  # while samples were rejected
-        self.has_jumped = abs(self.innovation_mps) > gate_mps + GRAVITY * unseen_s
         agrees = abs(sample.speed_mps - previous.speed_mps) <= gate_mps
-        self._outliers = self.has_jumped * (1 + self._outliers * agrees)
+        is_beyond = abs(self.innovation_mps) > gate_mps + GRAVITY * unseen_s
+        # A jump that the gate has grown to admit is still a jump, and no acceleration.
+        self.has_jumped = is_beyond or (agrees and self._outliers > 0)
+        self._outliers = is_beyond * (1 + self._outliers * agrees)
         return 0 < self._outliers < JUMP_SAMPLES
 
     def update(

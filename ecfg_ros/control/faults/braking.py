@@ -18,7 +18,7 @@ _TREND_ERROR = 0.15  # m/s²; the trend of the last second is known this well, b
 _RESPONSE_S = 0.6  # of braking shows through the noise of any usable sensor
 # A vehicle that reads about 0 may really stand, and the stop then drives it away. So the braking
 # grows at this share of the force's rate limit, and can be taken back soon after the reading moves.
-_PROBE_SHARE, _FASTEST_PROBE = 1 / 8, 4.0  # the second is in m/s³
+_PROBE_SHARE, _FASTEST_PROBE = 1 / 8, 2.5  # the second is in m/s³
 _BUMPING_MPS = 2.0  # vehicles meet kerbs, chocks and walls at less than this
 
 

@@ -4,7 +4,7 @@
                                       --(it does not, in time)-------------> failed, latched
 
 A sensor that passes is acquitted: what the vehicle did not deliver was a limit of the actuator or
-a disturbance, and raises no suspicion again while it lasts. A second acquittal at rest is a stall.
+a disturbance, and raises no suspicion again while it lasts. Being blocked again is a stall.
 """
 
 from __future__ import annotations
@@ -38,9 +38,13 @@ class Health(Enum):
 
 class SensorHealth:
     def __init__(self) -> None:
+        self.state = Health.TRUSTED
         self.clear()
 
-    def clear(self) -> None:
+    def clear(self, keeps_acquittal: bool = False) -> None:
+        if keeps_acquittal and self.state is Health.TRUSTED:
+            self.fault = NO_FAULT
+            return
         self.state, self.fault = Health.TRUSTED, NO_FAULT
         self.test: BrakingTest | None = None  # until the sensor is trusted again
         self._acquitted: BrakingTest | None = None
@@ -69,6 +73,16 @@ class SensorHealth:
         # What the estimator has found since then is the shortfall, and no disturbance.
         return suspicion.onset._replace(disturbance=first.disturbance)
 
+    def confirms_stall(self, suspicion: Suspicion) -> bool:
+        """Latches a stall without a test if one has just been passed, since each backs away."""
+        before = self._acquitted
+        is_tested = (
+            before and before.has_stood and before.suspicion.direction == suspicion.direction
+        )
+        if is_stall := bool(is_tested) and suspicion.code is Fault.STALL:
+            self.fault = _BLOCKED
+        return is_stall
+
     def acquit(self, time_s: float) -> None:
         test, before = self.test, self._acquitted
         if test and before and test.is_at_rest and before.is_at_rest:
@@ -84,9 +98,10 @@ class SensorHealth:
             self.state = Health.FAILED
             self.fault = FaultReport(code, f"the odometry does not answer the force; {cause}")
 
-    def revive(self) -> None:
+    def revive(self, time_s: float) -> None:
         """A reading of 0 came alive too late. The stop may use it, but the fault stays latched."""
-        self.state, self.test, self.fault = Health.TRUSTED, None, _BLOCKED
+        self.acquit(time_s)
+        self.fault = _BLOCKED
 
     def is_lifted_by(self, reference_mps: float) -> bool:
         """Only a stall is, since backing away is how one leaves an obstacle."""

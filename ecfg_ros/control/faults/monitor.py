@@ -69,12 +69,12 @@ class Monitor:
     def is_slipping(self) -> bool:
         return self._slip.onset is not None
 
-    def clear(self) -> None:
+    def clear(self, keeps_acquittal: bool = False) -> None:
         if not self.is_trusted:
             self._estimator.reset(self._latest, self._estimator.disturbance)
         if self.health.fault.code or not self.is_trusted:
             self._detectors = None
-            self.health.clear()
+            self.health.clear(keeps_acquittal)
 
     def interrupt(self) -> None:
         """The odometry is silent. A test that cannot be finished has not been passed."""
@@ -197,6 +197,10 @@ class Monitor:
 
     def _suspect(self, suspicion: Suspicion, sample: Measurement) -> None:
         suspicion = suspicion._replace(onset=self.health.onset_of(suspicion))
+        if self.health.confirms_stall(suspicion):
+            self._reset(sample, suspicion.onset)
+            self._detectors = None
+            return
         reckoned_mps = self._context.history.reckon(self._context.model, suspicion.onset)
         command = self._commands.latest_n / self._context.model.inertia_kg
         self.health.suspect(BrakingTest(suspicion, reckoned_mps, command, self._context))
@@ -207,9 +211,13 @@ class Monitor:
         follows = test.follows(now, context)
         is_passed = follows and test.is_conclusive(now, context)
         if test.suspicion.code is Fault.STUCK_SIGNAL and not sample.is_repeat:
-            # A reading that moves again, to where dead reckoning expects it, was only held.
-            off_mps = abs(sample.speed_mps - self._estimator.speed_mps)
-            is_passed |= off_mps < UNDER_WAY_MPS * context.parameters.vehicle.speed_scale
+            # A reading that moves again, towards where dead reckoning expects it, was only held.
+            off_mps, held_off_mps = (
+                abs(each.speed_mps - self._estimator.speed_mps)
+                for each in (sample, test.suspicion.onset)
+            )
+            near_mps = UNDER_WAY_MPS * context.parameters.vehicle.speed_scale
+            is_passed |= off_mps < near_mps + held_off_mps / 2
         if health.state is Health.SUSPECT and is_passed:
             health.acquit(now.time_s)
             self._reset(sample, test.suspicion.onset)
@@ -218,7 +226,7 @@ class Monitor:
             if test.is_past_zero(context) and (follows or test.is_growing(context)):
                 # Even now, a force that the reading grows with drives the vehicle, and must end.
                 if test.is_at_rest:
-                    health.revive()
+                    health.revive(now.time_s)
                     self._reset(sample, test.suspicion.onset)
                 elif test.stop_direction * self._estimator.speed_mps < 0:
                     self._reset(sample, test.suspicion.onset, 0.0)

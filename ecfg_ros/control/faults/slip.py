@@ -9,6 +9,7 @@ and braking load the wheels differently.
 from __future__ import annotations
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -67,7 +68,7 @@ class Slip:
         elif abs(now.force) < _LEAST_FORCE or direction != self.direction:
             self._cusum, self.direction = None, direction
             return False
-        cusum = self._cusum = self._cusum or Cusum(before)
+        cusum = self._cusum = self._cusum or Cusum(before, counts_jumps=True)
         gain, hill, road = _MOST_GAIN, parameters.monitor.disturbance_max, cusum.onset.disturbance
         if self.limit(now.time_s, direction) < math.inf:
             gain, hill, road = _SLIPPERY_GAIN, _SLIPPERY_HILL, self._road
@@ -79,7 +80,11 @@ class Slip:
         if cusum.add(now, excess_mps, _SLIP_MPS + SIGMAS * noise_mps) > 1:
             self.onset, self._most_mps = cusum.onset, 0.0
             # No shove makes a vehicle gain speed at more than 1 g. Wheels in the air do.
-            self._is_free = abs(now.speed_mps) - abs(before.speed_mps) > GRAVITY * dt
+            rising = pairwise(history.since(cusum.onset.time_s))
+            self._is_free = any(
+                abs(late.speed_mps) - abs(early.speed_mps) > GRAVITY * (late.time_s - early.time_s)
+                for late, early in rising
+            )
         return self.onset is not None
 
     def has_ended(self, onset: Residual, reckoned_mps: float, context: Context) -> bool:
@@ -90,7 +95,8 @@ class Slip:
         if abs(now.speed_mps - earlier.speed_mps) > _RETURN * (now.time_s - earlier.time_s):
             self._last = earlier
         is_cut = max(context.acting_forces(direction)) < _LEAST_FORCE
-        slip_mps = direction * (now.speed_mps - reckoned_mps)
+        # Dead reckoning may drift away, so a wheel that is back at its first speed counts too.
+        slip_mps = min(direction * (now.speed_mps - v) for v in (reckoned_mps, onset.speed_mps))
         self._most_mps = max(self._most_mps, slip_mps)
         has_returned = slip_mps < self._most_mps / 2
         has_settled = is_cut and self._last is not earlier and (has_returned or not self._is_free)
