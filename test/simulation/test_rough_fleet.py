@@ -5,6 +5,7 @@ import pytest
 from ecfg_ros.control import Controller
 from ecfg_ros.files.parameter_files import load_parameters
 from ecfg_ros.simulation.baseline import BaselinePI
+from ecfg_ros.simulation.flaws import FlawSpec
 from ecfg_ros.simulation.proving import run_rough
 from ecfg_ros.simulation.proving.rough import judge, random_case, run_case
 from support.unlisted_flaws import UNLISTED, outcome_with
@@ -36,3 +37,17 @@ def test_each_kind_of_failure_is_found():
     ours.drive.speed_mps[:] -= 0.5
     spoilt = ours._replace(position_m=-ours.position_m, faults=["it seems frozen"])
     assert len(failures(judge(case, parameters, spoilt, pi))) == 4
+
+
+def test_a_fault_is_false_unless_full_force_really_failed_to_move_the_vehicle():
+    parameters = load_parameters("small_robot", pytest.fail)
+    case = random_case(parameters, 0, 1)._replace(flaws=(FlawSpec("static_friction", 1.0),))
+    stuck = run_case(case, parameters, Controller(parameters))
+    assert (bool(stuck.faults), stuck.has_stalled) == (True, True)
+
+    class Deaf(Controller):
+        def observe(self, time_s, *_, **__):
+            super().observe(time_s, 0.0)
+
+    free = run_case(case._replace(flaws=()), parameters, Deaf(parameters))
+    assert (bool(free.faults), free.has_stalled) == (True, False)

@@ -99,7 +99,8 @@ class Slip:
         slip_mps = min(direction * (now.speed_mps - v) for v in (reckoned_mps, onset.speed_mps))
         self._most_mps = max(self._most_mps, slip_mps)
         has_returned = slip_mps < self._most_mps / 2
-        has_settled = is_cut and self._last is not earlier and (has_returned or not self._is_free)
+        may_be_free = self._is_free and not (has_returned or context.sensor.is_at_zero)
+        has_settled = is_cut and self._last is not earlier and not may_be_free
         if slip_mps > _SLIP_MPS and not has_settled and now.time_s - onset.time_s < _LONGEST_S:
             return False
         grip = self._grip(onset, (self._last or now).time_s - onset.time_s, context)

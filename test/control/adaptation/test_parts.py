@@ -9,6 +9,7 @@ from ecfg_ros.control.actuation.channel import Channel
 from ecfg_ros.control.adaptation.model_bank import ModelBank
 from ecfg_ros.control.adaptation.oscillation import OscillationMonitor
 from ecfg_ros.control.adaptation.regression import Sample, Source, regressions
+from ecfg_ros.control.adaptation.schedule import Adaptation
 from ecfg_ros.control.adaptation.timings import timings_around
 from ecfg_ros.control.estimation.estimate import Estimate
 from ecfg_ros.control.model import VehicleModel
@@ -79,3 +80,13 @@ def test_an_oscillation_backs_the_loop_off_and_it_recovers_slowly():
     assert bandwidth_after(monitor, np.arange(0, 8, DT), 0.5, 2) < 0.3
     assert bandwidth_after(monitor, np.arange(8, 18, DT), 0, 2) < 0.4
     assert bandwidth_after(monitor, np.arange(18, 120, DT), 0, 2) == 1
+
+
+@pytest.mark.parametrize(
+    ("changes", "lag_s"),
+    [({}, 0.3), ({"actuator.delay": 0.01}, 0), ({"learning.enabled": False}, 0)],
+)
+def test_a_lag_is_assumed_only_where_none_is_declared_and_is_never_saved(changes, lag_s):
+    adaptation = Adaptation(FRICTIONLESS.updated(changes))
+    assert adaptation.parameters.actuator.time_constant == lag_s
+    assert adaptation.learnt.as_parameters()["actuator.time_constant"] == 0

@@ -63,3 +63,14 @@ def test_standstill_sees_a_creep_that_is_smaller_than_the_noise(creep, is_seen):
         standstill.update(time_s, each.speed_mps, 0.1)
         alarms += [standstill.creep_direction] * standstill.has_set_off
     assert set(alarms) == ({np.sign(creep)} if is_seen else set())
+
+
+def test_a_burst_of_noise_is_followed_within_a_few_samples_and_then_forgotten():
+    sigmas = np.where((TIMES > 8) & (TIMES < 8.3), 0.1, 0.005)
+    speeds = np.random.default_rng(0).normal(1, sigmas)
+    sensor, found = SensorStatistics(0.05, 0.1), []
+    for each in zip(TIMES, speeds, strict=True):
+        sensor.screen(sample(*each))
+        found.append(sensor.sample_noise_mps)
+    assert min(found[408:415]) > 0.04
+    assert found[440] < 0.015

@@ -6,7 +6,7 @@ from ecfg_ros.control import Fault
 from ecfg_ros.control.faults.cusum import Cusum
 from ecfg_ros.control.faults.detectors import Facts, NoResponse, StuckSignal
 from ecfg_ros.control.faults.slip import Slip
-from support.signals import Signals
+from support.signals import DT, Signals
 
 
 def test_the_residual_s_slope_is_what_the_model_does_not_explain():
@@ -82,3 +82,11 @@ def test_slip_begins_and_ends_and_limits_the_force_for_a_while(direction):
         == slip.limit(signals.time_s + 30, direction)
         == float("inf")
     )
+
+
+@pytest.mark.parametrize(("back", "is_slip"), [(0, True), (-60, False)])
+def test_a_jump_under_force_is_a_free_wheel_only_if_it_lasts(back, is_slip):
+    signals, slip = Signals(1), Slip()
+    motions = [(1, 1, 1), (DT, 1, 60), (DT, 1, back), (0.3, 1, 0)]
+    alarms = (slip.has_begun(signals.context) for m in motions for _ in signals.residuals(*m))
+    assert any(alarms) == is_slip

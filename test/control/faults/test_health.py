@@ -77,3 +77,14 @@ def test_the_second_acquittal_at_rest_is_a_stall():
         health.acquit(time_s)
         codes.append(health.fault.code)
     assert (health.state, codes) == (Health.TRUSTED, [Fault.NONE, Fault.STALL])
+
+
+@pytest.mark.parametrize(("code", "is_stall"), [(Fault.STALL, True), (Fault.ZERO_SIGNAL, False)])
+def test_a_vehicle_that_is_still_blocked_is_not_backed_away_again(code, is_stall):
+    health, test = SensorHealth(), suspected(Fault.STALL, 0)[1]
+    assert not health.confirms_stall(test.suspicion)
+    health.suspect(test)
+    health.acquit(3.0)
+    assert not health.confirms_stall(test.suspicion._replace(direction=-1.0))
+    assert health.confirms_stall(test.suspicion._replace(code=code)) == is_stall
+    assert (health.fault.code is Fault.STALL) == is_stall

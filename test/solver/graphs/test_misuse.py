@@ -19,6 +19,8 @@ MISTAKES = {
     r"not finite at index \[1\]": lambda g, x: offset(x, target=[0.0, np.nan, 0.0]),
     "initial value of 'y' is not finite": lambda g, x: g.variables("y", [np.inf]),
     "must have the shape": lambda g, x: g.variables("y", np.zeros((2, 2, 2))),
+    "no variables named 'y'": lambda g, x: g.set_initial("y", [0.0]),
+    r"has the shape \(3,\), not \(2,\)": lambda g, x: g.set_initial("x", [0.0, 1.0]),
     "already has variables": lambda g, x: g.variables("x", [0.0]),
     "semidefinite at index 2": lambda g, x: g.cost(offset(x, target=0.0), [1.0, 1.0, -1.0]),
     "positive semidefinite": lambda g, x: g.cost(pair(x, x), [[1.0, 2.0], [2.0, 1.0]]),

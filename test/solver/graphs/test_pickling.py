@@ -6,6 +6,7 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 import pytest
 
+from ecfg_ros.control.model import difference
 from ecfg_ros.solver import Graph, Huber, factor, solve
 from support.paper import offset
 
@@ -51,3 +52,14 @@ def test_a_decorated_factor_is_pickled_by_name(protocol):
     graph, x = problem()
     graph.equality(pickle.loads(pickle.dumps(offset, protocol))(x[2], target=1.5))
     assert solve(graph)[x[2]] == pytest.approx(1.5)
+
+
+def test_a_copy_takes_new_initial_values_and_leaves_the_original_alone():
+    graph = Graph()
+    x = graph.variables("x", [1.0, 0.0])
+    graph.fix(x[0])
+    graph.cost(difference(x[0], x[1], target=2.0))
+    twin = copy.copy(graph)
+    twin.set_initial("x", [5.0, 0.0])
+    assert solve(twin)[x] == pytest.approx([5, 7])
+    assert solve(graph)[x] == pytest.approx([1, 3])
