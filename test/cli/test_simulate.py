@@ -41,7 +41,9 @@ def drive_table(folder, *arguments):
 
 def test_mujoco_follows_a_ramp_unless_it_is_on_ice(ramp, tmp_path):
     pytest.importorskip("mujoco")
-    drive = drive_table(tmp_path / "out", ramp, "--physics", "mujoco")
+    # Its actuator is as declared. With no timing declared, the controller would assume a lag.
+    (config := tmp_path / "quick.yaml").write_text("/**: {ros__parameters: {actuator.delay: 0.01}}")
+    drive = drive_table(tmp_path / "out", ramp, "--physics", "mujoco", "--config", config)
     assert np.abs(drive["speed_mps"] - drive["reference_mps"]).max() < 0.2
     assert "throttle" not in drive.dtype.names
     assert ecfg_json("simulate", ramp, "--physics", "mujoco", "--grip", 0.05)["rms_error"] > 1

@@ -13,19 +13,22 @@ _JUMP_S = 0.15  # a slower sensor cannot wait for more samples
 
 
 class Cusum:
-    def __init__(self, start: Residual, counts_jumps: bool = False) -> None:
-        """With `counts_jumps`, a jump that persists raises an alarm a few samples later."""
-        self._counts_jumps, self._clipped = counts_jumps, 0.0
+    def __init__(self, start: Residual) -> None:
         self.ratio = 0.0  # S / h; above 1 is an alarm
-        self._time_s = start.time_s
+        self._time_s, self._clipped = start.time_s, 0.0
         self.onset = start  # the last sample at which S was 0
 
-    def add(self, sample: Residual, excess_mps: float, limit_mps: float) -> float:
-        """Gives the ratio. Each step is clipped, so that one quick jump raises no alarm."""
+    def add(
+        self, sample: Residual, excess_mps: float, limit_mps: float, counts_jumps: bool = False
+    ) -> float:
+        """Gives the ratio. Each step is clipped, so that one quick jump raises no alarm.
+
+        With `counts_jumps` the rest is carried over, so a lasting jump raises one a little later.
+        """
         dt, self._time_s = sample.time_s - self._time_s, sample.time_s
         due = excess_mps / limit_mps + self._clipped
         step = min(due, max(1 / (JUMP_SAMPLES - 0.5), dt / _JUMP_S))
-        self.ratio, self._clipped = self.ratio + step, (due - step) * self._counts_jumps
+        self.ratio, self._clipped = self.ratio + step, (due - step) * counts_jumps
         if self.ratio <= 0:
             self.ratio, self.onset = 0.0, sample
         return self.ratio

@@ -68,7 +68,7 @@ class Slip:
         elif abs(now.force) < _LEAST_FORCE or direction != self.direction:
             self._cusum, self.direction = None, direction
             return False
-        cusum = self._cusum = self._cusum or Cusum(before, counts_jumps=True)
+        cusum = self._cusum = self._cusum or Cusum(before)
         gain, hill, road = _MOST_GAIN, parameters.monitor.disturbance_max, cusum.onset.disturbance
         if self.limit(now.time_s, direction) < math.inf:
             gain, hill, road = _SLIPPERY_GAIN, _SLIPPERY_HILL, self._road
@@ -77,7 +77,9 @@ class Slip:
         if excess_mps > 0 or cusum.ratio:
             excess_mps -= gain * max(0.0, *context.acting_forces(direction)) * dt
         noise_mps = max(sensor.noise_mps, parameters.estimator.speed_noise * 0.75)
-        if cusum.add(now, excess_mps, _SLIP_MPS + SIGMAS * noise_mps) > 1:
+        # A free wheel can run up within one sample. A fall to 0 is more likely a dead encoder.
+        is_spinning = direction * now.speed_mps > _SLIP_MPS
+        if cusum.add(now, excess_mps, _SLIP_MPS + SIGMAS * noise_mps, is_spinning) > 1:
             self.onset, self._most_mps = cusum.onset, 0.0
             # No shove makes a vehicle gain speed at more than 1 g. Wheels in the air do.
             rising = pairwise(history.since(cusum.onset.time_s))

@@ -55,6 +55,13 @@ def test_a_reading_that_drops_to_zero():
     assert_stands_after(drive, 12)
 
 
+def test_a_reading_that_drops_to_zero_under_braking_is_no_locked_wheel():
+    rig = failing(car, "zero", 20, grade=-0.1)
+    drive = rig.drive(20, 20)
+    assert_caught(drive, "fell to 0")
+    assert drive.speed.max() < 21
+
+
 def test_a_reading_of_zero_from_the_start():
     drive = prove(read_zero, car(), 3, is_standing=True)
     assert_caught(drive, "a stall")
