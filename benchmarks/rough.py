@@ -11,19 +11,21 @@ import numpy as np
 from ecfg_ros.analysis.check.running import Job, run_jobs
 from ecfg_ros.files.parameter_files import load_parameters
 from ecfg_ros.simulation.proving import ROUGH
+from ecfg_ros.simulation.proving.rough import STALLED
 
 KINDS = ("cycles with a false fault", "travel backwards", "speed at the end", "RMS error")
 
 if __name__ == "__main__":
-    count, seed = (int(each) for each in [*sys.argv[1:], *["200", "1000"][len(sys.argv) - 1 :]])
+    count, seed = (int(each) for each in [*sys.argv[1:], *["200", "2000"][len(sys.argv) - 1 :]])
     print(f"{count} vehicles for each preset, of seed {seed}")
-    print("| Preset | Fail | Fault | Backwards | Not at rest | RMS | Median RMS over the PI's |")
-    print("| --- " * 7 + "|")
+    print("| Preset | Fail | Fault | Backwards | Not at rest | RMS | Stalled | Median RMS ratio |")
+    print("| --- " * 8 + "|")
     for preset in ("car", "small_robot", "rover"):
         jobs = [Job(ROUGH, vehicle) for vehicle in range(count)]
         outcomes = [each for _, each in run_jobs(load_parameters(preset, print), jobs, seed, None)]
         missed = (m for each in outcomes for m in each.measures if not m.passed)
         kinds = Counter(each.what.partition(" (")[0] for each in missed)
         cells = [preset, sum(not each.passed for each in outcomes), *(kinds[k] for k in KINDS)]
+        cells.append(sum(STALLED in each.description for each in outcomes))
         median = np.median([each.error_ratio or np.inf for each in outcomes])
         print(f"| {' | '.join(map(str, cells))} | {median:.2f} |", flush=True)

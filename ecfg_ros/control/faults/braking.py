@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 
+from ..estimation.odometry import Measurement
 from ..estimation.statistics import SIGMAS, SMOOTHING_S
 from .codes import Fault
 from .detectors import UNDER_WAY_MPS, Context, Suspicion
@@ -93,6 +94,14 @@ class BrakingTest:
             (is_too_fast and self._is_reversed) or self.is_at_rest
         )
         return is_plausible and self._moved_mps > 2 * self._bound_mps(context)
+
+    def was_only_held(self, sample: Measurement, reckoned_mps: float, context: Context) -> bool:
+        """A reading that seemed stuck has moved again, at least halfway to dead reckoning."""
+        if self.suspicion.code is not Fault.STUCK_SIGNAL or sample.is_repeat:
+            return False
+        near_mps = UNDER_WAY_MPS * context.parameters.vehicle.speed_scale
+        halfway_mps = abs(self.suspicion.onset.speed_mps - reckoned_mps) / 2
+        return abs(sample.speed_mps - reckoned_mps) < near_mps + halfway_mps
 
     def is_past_zero(self, context: Context) -> bool:
         """The reading says that the stopping force is driving the vehicle."""

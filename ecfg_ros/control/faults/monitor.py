@@ -16,7 +16,7 @@ from ..model import VehicleModel
 from ..parameters import Parameters
 from .braking import BrakingTest
 from .codes import NO_FAULT, Fault, FaultReport
-from .detectors import UNDER_WAY_MPS, Context, Facts, NoResponse, StuckSignal, Suspicion
+from .detectors import Context, Facts, NoResponse, StuckSignal, Suspicion
 from .health import Health, SensorHealth
 from .residuals import Residual, ResidualHistory
 from .slip import Slip
@@ -210,14 +210,7 @@ class Monitor:
         health, context = self.health, self._context
         follows = test.follows(now, context)
         is_passed = follows and test.is_conclusive(now, context)
-        if test.suspicion.code is Fault.STUCK_SIGNAL and not sample.is_repeat:
-            # A reading that moves again, towards where dead reckoning expects it, was only held.
-            off_mps, held_off_mps = (
-                abs(each.speed_mps - self._estimator.speed_mps)
-                for each in (sample, test.suspicion.onset)
-            )
-            near_mps = UNDER_WAY_MPS * context.parameters.vehicle.speed_scale
-            is_passed |= off_mps < near_mps + held_off_mps / 2
+        is_passed |= test.was_only_held(sample, self._estimator.speed_mps, context)
         if health.state is Health.SUSPECT and is_passed:
             health.acquit(now.time_s)
             self._reset(sample, test.suspicion.onset)

@@ -22,6 +22,7 @@ from .ground import Ground
 from .outcome import Measure, Outcome, Trace
 
 ROUGH = "rough"  # the scenario's name
+STALLED = "; it stalls under full force"  # ends the description of such a vehicle
 REFERENCES = ("with preview", "streamed", "as steps")
 _MOST_FLAWS = 3
 _ROBOTS_ONLY = ("lift",)
@@ -140,7 +141,8 @@ def run_case(case: RoughCase, parameters: Parameters, controller: Controller | B
 
 def judge(case: RoughCase, parameters: Parameters, ours: Run, pi: Run) -> Outcome:
     kind, tuning = _class_of(parameters), "estimator.disturbance_drift, learning.enabled"
-    is_free = not ours.has_stalled and all(each.name != "obstacle" for each in case.flaws)
+    has_room = all(each.name != "obstacle" for each in case.flaws)
+    is_free = has_room and not ours.has_stalled
     cause = f" ({ours.faults[0]})" if ours.faults and is_free else ""
     pi_mps = pi.drive.rms_error_mps
     measures = [
@@ -172,7 +174,7 @@ def judge(case: RoughCase, parameters: Parameters, ours: Run, pi: Run) -> Outcom
     }
     return Outcome(
         name=ROUGH,
-        description=f"Beside a PI controller, with {case}",
+        description=f"Beside a PI controller, with {case}" + STALLED * (has_room and not is_free),
         measures=tuple(measures[not is_free :]),
         trace=Trace(ours.drive.time_s, signals, ()),
         error_ratio=ours.drive.rms_error_mps / pi_mps,
