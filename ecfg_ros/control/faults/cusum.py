@@ -15,7 +15,7 @@ _JUMP_S = 0.15  # a slower sensor cannot wait for more samples
 class Cusum:
     def __init__(self, start: Residual) -> None:
         self.ratio = 0.0  # S / h; above 1 is an alarm
-        self._time_s, self._clipped = start.time_s, 0.0
+        self._time_s, self._clipped_mps = start.time_s, 0.0
         self.onset = start  # the last sample at which S was 0
 
     def add(
@@ -26,9 +26,10 @@ class Cusum:
         With `counts_jumps` the rest is carried over, so a lasting jump raises one a little later.
         """
         dt, self._time_s = sample.time_s - self._time_s, sample.time_s
-        due = excess_mps / limit_mps + self._clipped
-        step = min(due, max(1 / (JUMP_SAMPLES - 0.5), dt / _JUMP_S))
-        self.ratio, self._clipped = self.ratio + step, (due - step) * counts_jumps
+        due_mps = excess_mps + self._clipped_mps
+        step_mps = min(due_mps, limit_mps * max(1 / (JUMP_SAMPLES - 0.5), dt / _JUMP_S))
+        self._clipped_mps = (due_mps - step_mps) * counts_jumps
+        self.ratio += step_mps / limit_mps
         if self.ratio <= 0:
             self.ratio, self.onset = 0.0, sample
         return self.ratio

@@ -44,7 +44,9 @@ class Context(NamedTuple):
 
     @property
     def unknown_delay_s(self) -> float:
-        return UNKNOWN_DELAY_S * self.parameters.vehicle.speed_scale
+        """A lag that the model has already, whether assumed or learnt, covers a part of it."""
+        most_s = UNKNOWN_DELAY_S * self.parameters.vehicle.speed_scale
+        return max(most_s - self.parameters.actuator.time_constant, most_s / 2)
 
     def acting_forces(self, direction: float) -> list[float]:
         """The specific forces in this direction that may be acting now, given that delay."""
@@ -138,19 +140,23 @@ class NoResponse:
         scale, elapsed_s = parameters.vehicle.speed_scale, now.time_s - self._start.time_s
         is_slow = abs(sensor.mean_mps) < UNDER_WAY_MPS * scale
         is_reversed = wanted_mps * now.speed_mps < 0 and not sensor.is_at_zero
+        # What the lag still holds counts too, or an assumed lag would put off the alarm.
+        held_mps = direction * now.force * parameters.actuator.time_constant
         is_acquitted = direction == facts.acquitted_direction
         if sensor.is_at_zero:
             # A sensor that shows signs of life may see the full force tried, as on soft ground.
             is_alive = (is_acquitted or not facts.is_repeat) and not self._has_jumped
             limit_mps = _STALL_MPS * scale * (0.5 if facts.is_saturated else 6 if is_alive else 1)
-            ratio = min(missing_mps / limit_mps, (now.time_s - self._moving_s) / _SHORTEST_S)
+            ratio = min(
+                (missing_mps + held_mps) / limit_mps, (now.time_s - self._moving_s) / _SHORTEST_S
+            )
         else:
             silence_s = _SILENCE_S + 2 * sensor.interval_s
             ratio = min(missing_mps / (_SILENCE_MPS * scale), elapsed_s / silence_s)
             has_tried = facts.is_saturated or direction * now.force > GRAVITY / 2
             ratio *= has_tried and not is_acquitted
         unexplained = self._unexplained_ratio(before, now, is_reversed, is_acquitted, context)
-        risk = (direction * now.speed_mps + missing_mps) / _TESTABLE_MPS
+        risk = (direction * now.speed_mps + missing_mps + held_mps) / _TESTABLE_MPS
         if unexplained > 1:
             # Wheels that spun gently, and now grip again, lose only what they had gained.
             lost_mps = -direction * now.excess_since(history.since(now.time_s - _SILENCE_S)[-1])

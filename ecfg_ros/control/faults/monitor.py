@@ -158,7 +158,7 @@ class Monitor:
             reckoned_mps = self._estimator.predict(sample.time_s, self._commands)
             if slip.has_ended(onset, reckoned_mps, context):
                 self._reset(sample, onset)
-        elif slip.has_begun(context) and (onset := slip.onset):
+        elif slip.has_begun(context, self._estimator.speed_mps) and (onset := slip.onset):
             self._reset(sample, onset, context.history.reckon(context.model, onset))
         return self.is_slipping
 
@@ -218,7 +218,7 @@ class Monitor:
             health.fail()
             if test.is_past_zero(context) and (follows or test.is_growing(context)):
                 # Even now, a force that the reading grows with drives the vehicle, and must end.
-                if test.is_at_rest:
+                if follows and test.is_at_rest and test.suspicion.code is not Fault.WRONG_SIGN:
                     health.revive(now.time_s)
                     self._reset(sample, test.suspicion.onset)
                 elif test.stop_direction * self._estimator.speed_mps < 0:

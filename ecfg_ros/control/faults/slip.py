@@ -58,7 +58,7 @@ class Slip:
     def forget(self) -> None:
         self.onset = self._last = self._cusum = None
 
-    def has_begun(self, context: Context) -> bool:
+    def has_begun(self, context: Context, estimated_mps: float = 0.0) -> bool:
         """Call for each sample while the wheels grip."""
         parameters, model, sensor, history = context
         now, before = history.samples[-1], history.samples[-min(len(history.samples), 2)]
@@ -78,7 +78,7 @@ class Slip:
             excess_mps -= gain * max(0.0, *context.acting_forces(direction)) * dt
         noise_mps = max(sensor.noise_mps, parameters.estimator.speed_noise * 0.75)
         # A free wheel can run up within one sample. A fall to 0 is more likely a dead encoder.
-        is_spinning = direction * now.speed_mps > _SLIP_MPS
+        is_spinning = direction * now.speed_mps > max(direction * estimated_mps, 0.0) + _SLIP_MPS
         if cusum.add(now, excess_mps, _SLIP_MPS + SIGMAS * noise_mps, is_spinning) > 1:
             self.onset, self._most_mps = cusum.onset, 0.0
             # No shove makes a vehicle gain speed at more than 1 g. Wheels in the air do.

@@ -16,7 +16,7 @@ from .stopping import has_stopped_blindly, ramp_down
 _ROLLING_AWAY = 5.0  # times `hold.speed`
 # Static friction holds any force within the rolling resistance of the true balance. A vehicle that
 # comes to rest ends up near the edge that it rolled along, so the force backs off by this share.
-_BACK_OFF_AFTER_A_STOP, _BACK_OFF_AFTER_A_CRAWL = 0.2, 0.5
+_BACK_OFF = 0.5
 _SAFELY_HIDDEN = 0.7  # of the friction; the rest is left for the error of the estimate
 _MASS_DOUBT = 0.25  # an ordinary load, as a share of the mass
 
@@ -71,7 +71,7 @@ class Hold:
             return self._settle(model, estimate, estimate.settled_disturbance)
         if self._standstill.reads_a_bias:
             self._standstill.accept_bias()
-        back_off = _BACK_OFF_AFTER_A_CRAWL * crawl_way or _BACK_OFF_AFTER_A_STOP * direction
+        back_off = _BACK_OFF * (crawl_way or direction)
         disturbance = estimate.recent_disturbance + back_off * model.rolling
         # Where friction hides both that and a load, the model will do: on the level, exactly 0 N.
         doubt = max(
@@ -104,7 +104,7 @@ class Hold:
             # Where feedback finds less than a step, the alarm may be false. Such steps shrink, so
             # that they cannot add up to more than the friction.
             is_repeated = way * self._step > 0
-            step = abs(self._step) / 2 if is_repeated else _BACK_OFF_AFTER_A_CRAWL * model.rolling
+            step = abs(self._step) / 2 if is_repeated else _BACK_OFF * model.rolling
             self._step, change = way * step * (change < step), max(change, step)
             return self._settle(model, estimate, before + way * change)
         if self._is_correcting:

@@ -90,3 +90,10 @@ def test_a_jump_under_force_is_a_free_wheel_only_if_it_lasts(back, is_slip):
     motions = [(1, 1, 1), (DT, 1, 60), (DT, 1, back), (0.3, 1, 0)]
     alarms = (slip.has_begun(signals.context) for m in motions for _ in signals.residuals(*m))
     assert any(alarms) == is_slip
+
+
+def test_the_return_from_an_outlier_is_no_free_wheel():
+    signals, slip = Signals(10), Slip()
+    motions = [(1, 1, 0), (DT, 1, -400), (DT, 1, 400), (0.3, 1, 0)]
+    alarms = (slip.has_begun(signals.context, 10) for m in motions for _ in signals.residuals(*m))
+    assert not any(alarms)
