@@ -18,8 +18,9 @@ KINDS = ("cycles with a false fault", "travel backwards", "speed at the end", "R
 if __name__ == "__main__":
     count, seed = (int(each) for each in [*sys.argv[1:], *["200", "2000"][len(sys.argv) - 1 :]])
     print(f"{count} vehicles for each preset, of seed {seed}")
-    print("| Preset | Fail | Fault | Backwards | Not at rest | RMS | Stalled | Median RMS ratio |")
-    print("| --- " * 8 + "|")
+    columns = "Fail | Fault | Backwards | Not at rest | RMS | Stalled | Furthest back | RMS ratio"
+    print(f"| Preset | {columns} |")
+    print("| --- " * 9 + "|")
     for preset in ("car", "small_robot", "rover"):
         jobs = [Job(ROUGH, vehicle) for vehicle in range(count)]
         outcomes = [each for _, each in run_jobs(load_parameters(preset, print), jobs, seed, None)]
@@ -27,5 +28,7 @@ if __name__ == "__main__":
         kinds = Counter(each.what.partition(" (")[0] for each in missed)
         cells = [preset, sum(not each.passed for each in outcomes), *(kinds[k] for k in KINDS)]
         cells.append(sum(STALLED in each.description for each in outcomes))
+        back_m = max(m.value for each in outcomes for m in each.measures if m.what == KINDS[1])
+        cells.append(f"{back_m:.2f} m")
         median = np.median([each.error_ratio or np.inf for each in outcomes])
         print(f"| {' | '.join(map(str, cells))} | {median:.2f} |", flush=True)
