@@ -170,7 +170,7 @@ class Cycle:
     ) -> Facts:
         may_hold = self._parameters.hold.enabled or self._parameters.actuator.has_pedals
         is_idle = may_hold and self._tracker.is_idle(inputs.time_s, goal)
-        rest = self._hold.watch(self._parameters, estimate, diagnosis.is_suspect)
+        rest = self._hold.watch(self._parameters, estimate, diagnosis)
         if fault.code is Fault.ROLLBACK:  # feedback would press the throttle again
             rest = Rest(is_slow=True, has_settled=True)
         return Facts(

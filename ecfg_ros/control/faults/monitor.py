@@ -22,6 +22,7 @@ from .residuals import Residual, ResidualHistory
 from .slip import Slip
 
 _SETTLING_S = 1.0  # the tyres and the body after a slip, or the vehicle at the force's limit
+_LAST_PULSE_MPS = 1.3  # a coarse encoder on a braking car gives its last pulse at up to this speed
 _SHORTFALL = 0.6  # of the expected acceleration; less is more than a load explains
 
 
@@ -34,6 +35,7 @@ class Diagnosis(NamedTuple):
     test_ratio: float = 0.0  # the detectors' largest; above 1 the sensor becomes suspect
     probe_deceleration: float | None = None  # takes the place of `stop.deceleration`
     grip: tuple[float, float] = -math.inf, math.inf  # the specific forces that the road takes
+    is_reading_late: bool = False  # it still shows motion, but a stop should have ended by now
     invalid_since_s: float = math.inf  # nothing should be learnt from readings after this
 
 
@@ -134,8 +136,15 @@ class Monitor:
             else float(bool(test)),
             probe_deceleration=self._deceleration(test, time_s) if test else None,
             grip=(low, high),
+            is_reading_late=self._is_reading_late(),
             invalid_since_s=onset.time_s if onset else math.inf,
         )
+
+    def _is_reading_late(self) -> bool:
+        parameters, _, sensor, history = self._context
+        is_slow = abs(sensor.mean_mps) < _LAST_PULSE_MPS * parameters.vehicle.speed_scale
+        is_moving = self._detectors is not None and abs(sensor.mean_mps) > parameters.hold.speed
+        return is_slow and is_moving and history.has_lagged_through_zero()
 
     def _deceleration(self, test: BrakingTest, time_s: float) -> float | None:
         """After a failure the stop is an ordinary one, but a gentle start of it is kept."""

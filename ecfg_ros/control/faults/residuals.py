@@ -13,10 +13,12 @@ from typing import NamedTuple
 from ..actuation.history import CommandHistory
 from ..estimation.estimator import Estimator
 from ..estimation.odometry import SAME_TIME_S, Measurement
+from ..estimation.statistics import LONGEST_HOLD_S
 from ..model import VehicleModel
 
 LONGEST_FAULT_S = 20.0  # every sensor fault that shows at all shows within this time
 UNKNOWN_DELAY_S = 0.7  # the most delay and lag that may be undeclared on a car
+_UNCHANGED = 0.2  # a share of the reading; even weak braking changes it by more on the way to rest
 _STEP_S, _DEPARTURE = 0.5, 0.08  # in that time, noise moves the disturbance less, in m/s²
 
 
@@ -87,6 +89,21 @@ class ResidualHistory:
                     break
                 sample = each
         return sample
+
+    def has_lagged_through_zero(self) -> bool:
+        """The reading has hardly changed in a time in which its earlier trend would have reached 0.
+
+        A sensor with few pulses is like that at the end of a stop. If noise or a filter comes after
+        it, its old values differ a little, and do not show as repeats.
+        """
+        start = now = self.samples[-1]
+        for each in self.since(now.time_s - LONGEST_HOLD_S):
+            if abs(each.speed_mps - now.speed_mps) > _UNCHANGED * abs(now.speed_mps):
+                break
+            start = each
+        earlier = self.since(start.time_s - _STEP_S)[-1]
+        trend = (start.speed_mps - earlier.speed_mps) / _STEP_S
+        return now.speed_mps * (start.speed_mps + trend * (now.time_s - start.time_s)) < 0
 
     def reckon(self, model: VehicleModel, start: Residual) -> float:
         """The speed now, by dead reckoning from `start`."""

@@ -27,6 +27,7 @@ _MOST_GAIN, _SLIPPERY_GAIN, _SLIPPERY_HILL = 2.0, 1.2, 0.3
 _SLIP_MPS = 0.2  # beyond noise; a tyre's own creep and the driveline's play add less
 _LONGEST_S = 4.0  # a wheel has returned by then
 _RETURN_S, _RETURN = 0.15, 1.5  # with no force, a slipping wheel returns faster than this, in m/s²
+_RINGING_S = 0.25  # on a car; a shorter slip is half a swing of the driveline, and shows no grip
 _LEAST_GRIP_SHARE = 0.45  # of the peak force; an unknown delay makes the mean force too low
 _GRIP_USED = 0.95  # leaves room for the error of the grip's estimate
 # A car's limit is back at the grip after 0.4 of this time, and gone after 1.5. The first slip is
@@ -81,9 +82,10 @@ class Slip:
         is_spinning = direction * now.speed_mps > max(direction * estimated_mps, 0.0) + _SLIP_MPS
         if cusum.add(now, excess_mps, _SLIP_MPS + SIGMAS * noise_mps, is_spinning) > 1:
             self.onset, self._most_mps = cusum.onset, 0.0
-            # No shove makes a vehicle gain speed at more than 1 g. Wheels in the air do.
+            # No shove makes a vehicle gain speed at more than 1 g. Wheels in the air do, but only
+            # a light vehicle is ever lifted for long.
             rising = pairwise(history.since(cusum.onset.time_s))
-            self._is_free = any(
+            self._is_free = parameters.vehicle.speed_scale < 1 and any(
                 abs(late.speed_mps) - abs(early.speed_mps) > GRAVITY * (late.time_s - early.time_s)
                 for late, early in rising
             )
@@ -123,6 +125,8 @@ class Slip:
         times_s, forces, impulses_mps = np.array(
             [(s.time_s, self.direction * s.force, self.direction * s.impulse_mps) for s in samples]
         ).T
+        if duration_s < _RINGING_S * context.parameters.vehicle.speed_scale**3:
+            return 0.0
         duration_s = max(duration_s, _RETURN_S)
         means = (np.interp(times_s + duration_s, times_s, impulses_mps) - impulses_mps) / duration_s
         # Wheels that took less than any road gives were in the air, which says nothing of the road.

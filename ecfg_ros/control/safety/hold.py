@@ -7,6 +7,7 @@ import math
 from ..estimation.estimate import MANOEUVRE, Demand, Estimate
 from ..estimation.standstill import Standstill
 from ..estimation.statistics import SensorStatistics
+from ..faults.monitor import Diagnosis
 from ..faults.residuals import UNKNOWN_DELAY_S
 from ..model import VehicleModel
 from ..parameters import Parameters
@@ -34,7 +35,7 @@ class Hold:
         self._held_s = 0.0  # since the hold began; a holding brake takes a moment to act
         self._direction = 0.0  # of the drive that a stop would end
 
-    def watch(self, parameters: Parameters, estimate: Estimate, is_suspect: bool) -> Rest:
+    def watch(self, parameters: Parameters, estimate: Estimate, diagnosis: Diagnosis) -> Rest:
         """Call in every cycle, whatever the mode."""
         standstill, standing_mps = self._standstill, parameters.hold.speed
         for sample in estimate.accepted:
@@ -42,13 +43,13 @@ class Hold:
         speed_mps = abs(estimate.speed_mps)
         if estimate.is_blind:
             # A brake would hide the response that a suspect sensor is being tested for.
-            has_arrived = not is_suspect and has_stopped_blindly(parameters, estimate)
+            has_arrived = not diagnosis.is_suspect and has_stopped_blindly(parameters, estimate)
             return Rest(has_arrived, has_arrived, is_rolling_away=False)
         sensor, rolling_mps = self._sensor, _ROLLING_AWAY * standing_mps
         if abs(sensor.mean_mps) > (rolling_mps if self._direction else standing_mps):
             self._direction = math.copysign(1.0, sensor.mean_mps)
         direction = self._direction
-        self._is_overshooting = (
+        self._is_overshooting = diagnosis.is_reading_late or (
             abs(sensor.mean_mps) < rolling_mps
             and direction * estimate.acceleration < -MANOEUVRE / 3
             and min(direction * estimate.speed_ahead_mps, direction * sensor.mean_mps)

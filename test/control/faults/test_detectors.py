@@ -97,3 +97,12 @@ def test_the_return_from_an_outlier_is_no_free_wheel():
     motions = [(1, 1, 0), (DT, 1, -400), (DT, 1, 400), (0.3, 1, 0)]
     alarms = (slip.has_begun(signals.context, 10) for m in motions for _ in signals.residuals(*m))
     assert not any(alarms)
+
+
+@pytest.mark.parametrize(("acceleration", "is_late"), [(-0.01, True), (-0.6, False)])
+def test_a_reading_that_stays_put_at_the_end_of_a_stop_is_late(acceleration, is_late):
+    signals = Signals(4)
+    signals.run(2, -1.5, -1.5)
+    history = signals.context.history
+    found = (history.has_lagged_through_zero() for _ in signals.residuals(1, -1.5, acceleration))
+    assert any(found) == is_late
