@@ -3,7 +3,8 @@
     python benchmarks/tracking.py CYCLE...
 
 This controller starts from the defaults with nothing declared, and learns as it drives. The PI's
-gains and its look-ahead are optimised on each cycle itself, which favours it.
+gains and its look-ahead are optimised on each cycle itself, which favours it. Without preview, both
+get one set-point in each control step, and the PI feeds forward the slope of the latest ones.
 """
 
 import dataclasses
@@ -32,14 +33,15 @@ PHYSICS = dataclasses.replace(
 
 
 def pi_errors(
-    cycle: Cycle, gain: float, integral_gain: float, look_ahead_s: float = 0.0
+    cycle: Cycle, gain: float, integral_gain: float, ahead_s: float, has_preview: bool
 ) -> np.ndarray:
     model, limits, dt = VehicleModel(PARAMETERS), PARAMETERS.limits, 1 / PARAMETERS.control_rate
     vehicle = SimulatedVehicle(PHYSICS, float(cycle.speed_mps[0]))
     times_s = np.arange(0, cycle.duration_s, dt)
-    ahead_s = times_s + look_ahead_s
-    # The slope is taken over 0.4 s, so that the rate limit can follow it.
-    accelerations = (cycle.speed_at(ahead_s + 0.2) - cycle.speed_at(ahead_s - 0.2)) / 0.4
+    # With preview, the slope is taken over 0.4 s, so that the rate limit can follow it. Without,
+    # `ahead_s` is the length of the past that it is taken over.
+    ends_s, length_s = (times_s + ahead_s + 0.2, 0.4) if has_preview else (times_s, ahead_s + dt)
+    accelerations = (cycle.speed_at(ends_s) - cycle.speed_at(ends_s - length_s)) / length_s
     samples = np.column_stack([times_s, cycle.speed_at(times_s), accelerations])
     errors, force_n, integral = [], 0.0, 0.0
     for time_s, reference, acceleration in samples.tolist():
@@ -63,25 +65,26 @@ def rms(errors: np.ndarray) -> float:
     return float(np.sqrt(np.mean(errors**2)))
 
 
-def tuned_pi(cycle: Cycle, first_guess: list[float]) -> str:
+def tuned_pi(cycle: Cycle, first_guess: list[float], has_preview: bool) -> str:
     def errors(settings: np.ndarray) -> np.ndarray:
-        return pi_errors(cycle, *np.abs(settings))
+        return pi_errors(cycle, *np.abs(settings), has_preview)
 
     options = {"xatol": 0.05, "fatol": 3e-4}
     best = minimize(lambda x: rms(errors(x)), first_guess, method="Nelder-Mead", options=options).x
     return f"{rms(errors(best)):.3f} ({np.abs(errors(best)).max():.2f})"
 
 
-def compare(cycle: Cycle) -> str:
-    ours = simulate(cycle, PARAMETERS, SimulatedVehicle(PHYSICS, float(cycle.speed_mps[0])))
-    cells = [cycle.name, f"{ours.rms_error_mps:.3f} ({ours.max_error_mps:.2f})"]
-    cells += [tuned_pi(cycle, [2.0, 0.5]), tuned_pi(cycle, [2.5, 1.0, 0.4])]
-    return f"| {' | '.join(cells)} |"
+def compare(cycle: Cycle, has_preview: bool) -> str:
+    vehicle = SimulatedVehicle(PHYSICS, float(cycle.speed_mps[0]))
+    ours = simulate(cycle, PARAMETERS, vehicle, preview=has_preview)
+    pi = tuned_pi(cycle, [2.5, 1.0, 0.4] if has_preview else [1.5, 0.3, 0.1], has_preview)
+    return f"{ours.rms_error_mps:.3f} ({ours.max_error_mps:.2f}) | {pi}"
 
 
 if __name__ == "__main__":
     print("RMS speed error in m/s, with the largest in brackets")
-    print("| Cycle | ecfg_ros, nothing declared | PI with feed-forward | The same, looking ahead |")
-    print("| --- " * 4 + "|")
+    print("| Cycle | With preview | The best PI | Without preview | The best PI |")
+    print("| --- " * 5 + "|")
     for name in sys.argv[1:] or ["nedc"]:
-        print(compare(load_cycle(name, Hints(), print)), flush=True)
+        cycle = load_cycle(name, Hints(), print)
+        print(f"| {cycle.name} | {compare(cycle, True)} | {compare(cycle, False)} |", flush=True)

@@ -137,14 +137,19 @@ class Cycle:
             speed_range = self._drivetrain.speed_range_mps(inputs.time_s)
             reference = within(reference, *speed_range)
             now_mps = min(max(now_mps, speed_range[0]), speed_range[1])
-        scene = self._surroundings.scene(inputs.time_s, estimate.speed_mps)
+        scene = self._surroundings.scene(
+            inputs.time_s, estimate.speed_mps, parameters.following.memory
+        )
         wishes = reference, inputs.comfort
         outlook = self._lookout.outlook(
             parameters, self._model, inputs.time_s, scene, wishes, estimate, reach
         )
         now_mps = outlook.way * min(outlook.way * now_mps, outlook.ceiling_mps)
         comfort = comfort_within(inputs.comfort, outlook, parameters.stop.deceleration)
-        return Goal(reference, now_mps, comfort, outlook, not inputs.reference.is_set_point)
+        agility = inputs.has_trend * self._adaptation.calm
+        return Goal(
+            reference, now_mps, comfort, outlook, not inputs.reference.is_set_point, agility
+        )
 
     def _fault(
         self, inputs: Inputs, estimate: Estimate, diagnosis: Diagnosis, reach: Reach

@@ -28,6 +28,7 @@ class Inputs(NamedTuple):
     reference_mps: float  # now
     reference_age_s: float
     comfort: Comfort  # the parameters', narrowed by the reference's own
+    has_trend: bool = False  # of streamed set-points
     # Those since the last cycle, each with its time.
     stop_points: tuple[tuple[float, float], ...] = ()
     roads: tuple[tuple[float, Road], ...] = ()
@@ -100,7 +101,15 @@ class Mailbox:
         comfort = _narrowed(parameters.comfort, self._reference)
         has_reference = self._has_reference
         inputs = Inputs(
-            time_s, is_engaged, odometry, has_reference, reference, now_mps, age_s, comfort
+            time_s,
+            is_engaged,
+            odometry,
+            has_reference,
+            reference,
+            now_mps,
+            age_s,
+            comfort,
+            self._trend.is_moving(time_s),
         )
         queues = self._stop_points, self._roads, self._sightings
         if any(queues):  # no message is from the future

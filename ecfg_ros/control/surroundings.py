@@ -9,6 +9,7 @@ from .estimation.estimate import Estimate
 from .estimation.lead import LeadTracker
 from .estimation.odometer import Odometer
 from .estimation.odometry import Measurement
+from .estimation.stop_point import StopPointFilter
 from .inputs import Inputs
 from .parameters import Parameters
 from .planning.ahead.lookout import EMPTY, Scene
@@ -28,7 +29,7 @@ class Anchor(NamedTuple):
 class Surroundings:
     def __init__(self) -> None:
         self._odometer, self._way = Odometer(), 0.0
-        self._stop_anchor, self._stop_m = Anchor(), math.inf
+        self._stop_anchor, self._stop = Anchor(), StopPointFilter()
         self._road_anchor, self._road = Anchor(), Road([])
         self._is_in_use = False
         self.forget_lead()
@@ -70,8 +71,10 @@ class Surroundings:
         wish_mps = speed_mps if is_under_way else inputs.reference_mps or inputs.reference.at(end_s)
         self._way = way = math.copysign(1.0, wish_mps) if wish_mps else self._way
         for time_s, distance_m in inputs.stop_points:
-            if time_s >= self._stop_anchor.time_s:
-                self._stop_anchor, self._stop_m = Anchor(time_s, odometer.at(time_s)), distance_m
+            if time_s >= (before := self._stop_anchor).time_s:
+                self._stop_anchor = Anchor(time_s, odometer.at(time_s))
+                driven_m = (before.way or way) * (self._stop_anchor.position_m - before.position_m)
+                self._stop.update(distance_m, time_s - before.time_s, driven_m)
         for time_s, road in inputs.roads:
             if time_s >= self._road_anchor.time_s:
                 self._road_anchor, self._road = Anchor(time_s, odometer.at(time_s)), road
@@ -81,21 +84,19 @@ class Surroundings:
         for each in inputs.sightings:
             if each.time_s >= self._lead_s:
                 self._lead_s, self._expects_lead = each.time_s, True
-                noise_m = parameters.following.gap_noise
-                self._lead.update(each, odometer.at(each.time_s), speed_mps, noise_m)
+                self._lead.update(each, odometer.at(each.time_s), speed_mps, parameters.following)
 
-    def scene(self, time_s: float, speed_mps: float) -> Scene:
+    def scene(self, time_s: float, speed_mps: float, memory_s: float) -> Scene:
         if not self._is_in_use:
             return EMPTY
         way, here_m, stop = self._way or 1.0, self._odometer.at(time_s), self._stop_anchor
-        stop_m = (
-            self._stop_m + way * (stop.position_m - here_m) if way * stop.way >= 0 else math.inf
-        )
+        stop_m = self._stop.distance_m if way * stop.way >= 0 else math.inf
+        stop_m += way * (stop.position_m - here_m)
         leads = (
             each._replace(position_m=each.position_m - here_m)
-            for each in self._lead.at(time_s, speed_mps)
+            for each in self._lead.at(time_s, speed_mps, memory_s)
         )
-        return Scene(way, stop_m, self._placed_road(time_s), tuple(leads))
+        return Scene(way, stop_m, self._placed_road(time_s), tuple(leads), self._stop.jitter_m)
 
     def _placed_road(self, time_s: float) -> PlacedRoad:
         way = self._road_anchor.way or self._way or 1.0

@@ -21,6 +21,7 @@ from .cycles import Cycle
 from .drive import Ahead, Drive, DriveLog, Pedals
 from .routes import Route
 from .scene import Scene, View
+from .streams import Stream
 from .vehicle import Car, Reading
 
 
@@ -59,7 +60,9 @@ def simulate(
     preview: bool = True,
     scene: Scene | None = None,
     controller: Controller | BaselinePI | None = None,
+    stream: Stream | None = None,
 ) -> Drive:
+    """A `stream` sends the set-points. Without one, a reference is sent in every control step."""
     controller, log = controller or Controller(parameters), DriveLog()
     offsets_s = preview_offsets_s(parameters)[: None if preview else 1]
     scene = scene or Scene()
@@ -81,14 +84,17 @@ def simulate(
             truth = scene.truth(time_s, vehicle.position_m)
             truth = truth._replace(stop_distance_m=np.fmin(truth.stop_distance_m, next_stop_m))
             truths.extend(truth)
-            told = scene.sense(truth)
+            told = scene.sense(truth, time_s)
         started_s = perf_counter()
+        for arrival_s, set_point_mps in stream.until(time_s) if stream else ():
+            controller.follow(arrival_s, Reference.constant(set_point_mps))
         for each in odometry:
             with contextlib.suppress(InputError):  # the node, too, drops an absurd reading
                 stamp_s = each.stamp_ns / 1e9
                 controller.observe(each.arrival_ns / 1e9, each.speed_mps, each.slope_rad, stamp_s)
-        step_s = parameters.reference.profile_step
-        controller.follow(time_s, Reference.profile(time_s, step_s, profile_mps))
+        if not stream:
+            step_s = parameters.reference.profile_step
+            controller.follow(time_s, Reference.profile(time_s, step_s, profile_mps))
         _tell(controller, time_s, told, road)
         command = controller.step(time_s)
         solve_time_s = (perf_counter() - started_s) * (command.state is State.TRACKING)

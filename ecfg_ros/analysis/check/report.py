@@ -123,8 +123,8 @@ def fleet_lines(check: Check, fleet: Fleet) -> list[str]:
         f"{fleet.passed} of {fleet.drives} drives pass ({percent:g} %), "
         f"on {fleet.vehicles} random vehicles of seed {check.seed}"
     ]
-    is_rough = fleet.median_error_ratio is not None
-    if is_rough:
+    is_rough = any(job.drive == ROUGH for job, _ in check.fleet_results)
+    if fleet.median_error_ratio is not None:
         lines.append(f"The median RMS error is {fleet.median_error_ratio:.2f} times the PI's")
     failed = fleet.failures_by_kind if is_rough else fleet.failures_by_drive
     if counts := [f"{name} {count}" for name, count in failed.items()]:

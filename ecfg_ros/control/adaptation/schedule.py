@@ -94,6 +94,11 @@ class Adaptation:
         """The share of its own bandwidth that the estimator may use."""
         return self._oscillation.bandwidth
 
+    @property
+    def calm(self) -> float:
+        """The share of any tightening that is safe: 1 unless the loop oscillates."""
+        return max(4 * self.bandwidth - 3, 0.0)
+
     def configure(self, declared: Parameters) -> None:
         if _prior_of(declared) != _prior_of(self._declared):
             self._restart(declared)
@@ -127,7 +132,7 @@ class Adaptation:
                 self._oscillation = OscillationMonitor()
         aim = self._aim
         if self.bandwidth < 1:
-            aim = aim._replace(confidence=aim.confidence * max(4 * self.bandwidth - 3, 0.0))
+            aim = aim._replace(confidence=aim.confidence * self.calm)
         changes = zip(aim, now, _WORTH_A_CHANGE, strict=True)
         self._is_moving = any(abs(a - b) >= least for a, b, least in changes)
         if not self._is_moving:

@@ -9,6 +9,9 @@ from ..model import difference, offset
 from .draft import Draft, Part
 from .grid import Grid
 
+# Without preview, each corner of a ramp comes unannounced. These factors on the weights let the
+# plan catch up sooner.
+_AGILE_JERK, _AGILE_ACCELERATION = 1 / 12, 1 / 6
 _CALM_JERK_S4 = 0.18  # times the weight on speed; keeps a gap's noise out of the force
 
 
@@ -39,6 +42,7 @@ class AccelerationError(Part):
         if weight:
             gains = draft.reference_mps[1:] - draft.reference_mps[:-1]
             error = difference(draft.v_before, draft.v_after, target=gains)
+            weight *= _AGILE_ACCELERATION**draft.situation.agility
             draft.graph.cost(error, weight / self.grid.dt**2)
 
 
@@ -55,5 +59,9 @@ class Jerk(Part):
 
     def add_to(self, draft: Draft) -> None:
         if self.grid.is_smooth:
-            weights = self._calm_weights if draft.situation.outlook.is_noisy else self._weights
+            weights, agility = self._weights, draft.situation.agility
+            if draft.situation.outlook.is_noisy:
+                weights = self._calm_weights
+            elif agility:
+                weights = weights * _AGILE_JERK**agility
             draft.graph.cost(self._change, weights)

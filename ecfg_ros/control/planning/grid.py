@@ -25,6 +25,7 @@ class Situation(NamedTuple):
     comfort: Comfort
     force_range_n: tuple[float, float]
     outlook: Outlook = Outlook()
+    agility: float = 0.0  # from 0 to 1; how far the weights are relaxed to follow a streamed trend
 
 
 class Grid:

@@ -43,6 +43,7 @@ class Goal(NamedTuple):
     comfort: Comfort
     outlook: Outlook
     has_preview: bool
+    agility: float
 
 
 class Tracker:
@@ -128,6 +129,7 @@ class Tracker:
             goal.comfort,
             (reach.effect_n(reach.low_n), reach.effect_n(reach.high_n)),
             outlook,
+            goal.agility,
         )
 
     def _replan(self, time_s: float, situation: Situation, time_limit_s: float | None) -> Tracked:

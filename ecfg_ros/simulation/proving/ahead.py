@@ -8,13 +8,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...control import Road
+from ...solver.arrays import Mask
 from ..cycles import Cycle
-from ..scene import Lead
+from ..scene import DropOuts, Lead, white_jitter
 from .ground import Ground
 from .rig import Stretch
 from .tracking import BRAKES
 
 _HEAVY = 1.15
+_MOST_HOLDS = 3  # times that the holding brake may be set at one stop
 _SLOWEST_REACTION_S = 3.0  # of a lorry's air brakes; a slower one gets no more room
 _GENTLE = 1.0  # m/s², times the root of the size: any vehicle must stop in the room that this takes
 
@@ -89,7 +91,7 @@ def stop_behind(ground: Ground, lead: Lead, wanted_mps: float, seconds: float) -
     def see_the_lead() -> None:
         place_m, speed_mps = lead.at(rig.time_s - start_s)
         gaps_m.append(start_m + place_m - rig.vehicle.position_m)
-        gap_m, told_mps = lead.sense(gaps_m[-1], speed_mps)
+        gap_m, told_mps = lead.sense(gaps_m[-1], speed_mps, rig.time_s - start_s)
         rig.controller.observe_lead(rig.time_s, gap_m, None if math.isnan(told_mps) else told_mps)
 
     ground.tell(see_the_lead)
@@ -132,3 +134,43 @@ def lead_brakes(ground: Ground) -> None:
     after_s, seed = 2 + ground.conditions.fault_delay_s, ground.conditions.seed
     lead = Lead(braking_cycle(speed_mps, after_s, braking), gap_m, following.gap_noise, seed=seed)
     stop_behind(ground, lead, speed_mps, after_s + _stopping_s(ground, speed_mps))
+
+
+def lead_drops_out(ground: Ground) -> None:
+    """The lead stands, and the sensor loses it for half of `following.memory`, again and again"""
+    speed_mps, following = ground.speed(15), ground.parameters.following
+    ground.cruise(speed_mps, mass=_HEAVY)
+    gap_m = following.standstill_gap + speed_mps * (speed_mps / (2 * _deceleration(ground)) + 3)
+    length_s = following.memory / 2
+    drop_outs = DropOuts(1 + ground.conditions.fault_delay_s, length_s, length_s + 1.5)
+    standing = Cycle("a lead that stands", np.array([0.0, 1.0]), np.zeros(2))
+    lead = Lead(standing, gap_m, following.gap_noise, False, ground.conditions.seed, drop_outs)
+    stop_behind(ground, lead, speed_mps, _stopping_s(ground, speed_mps) + 6)
+
+
+def stop_point_jitters(ground: Ground) -> None:
+    """A stop on a line whose distance jitters, and a start when it is cleared"""
+    rig = ground.cruise(speed_mps := ground.speed(8), mass=_HEAVY)
+    sigma_m = max(0.1 * ground.size**2, 0.02)
+    jitter = white_jitter(sigma_m, ground.conditions.seed)
+    line_m = rig.vehicle.position_m + speed_mps * (speed_mps / (2 * _deceleration(ground)) + 3)
+    ground.tell(
+        lambda: rig.controller.stop_at(rig.time_s, line_m - rig.vehicle.position_m + jitter())
+    )
+    drive = rig.drive(_stopping_s(ground, speed_mps) + 10, speed_mps)
+    ground.at_most(
+        "times that the brake is set", times_set(drive.hold), "", _MOST_HOLDS, "hold.speed"
+    )
+    ground.at_most("beyond the line", drive.position.max() - line_m, "m", sigma_m, BRAKES)
+    ground.at_most("short of the line", line_m - drive.position[-1], "m", 3 * sigma_m, "hold.speed")
+    ground.draw("position_m", line_m, "the line")
+    ground.tell(lambda: rig.controller.stop_at(rig.time_s, math.inf))
+    start = rig.drive(3 + ground.extra_s(0, speed_mps), speed_mps)
+    ground.at_least(
+        "speed once it is cleared", start.speed[-1], "m/s", speed_mps / 4, "limits.force_max"
+    )
+    ground.no_fault(drive)
+
+
+def times_set(holds: Mask) -> int:
+    return int(np.count_nonzero(holds[1:] & ~holds[:-1]))

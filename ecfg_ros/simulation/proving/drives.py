@@ -37,6 +37,9 @@ DRIVES: dict[str, Callable[[Ground], None]] = {
         ahead.stop_point,
         ahead.speed_limit,
         ahead.lead_brakes,
+        tracking.streamed_ramp,
+        ahead.lead_drops_out,
+        ahead.stop_point_jitters,
     )
 }
 

@@ -16,7 +16,10 @@ from ..cycles import Cycle
 from ..drive import Drive
 from ..flaws import FLAWS, FlawSpec, RoughVehicle
 from ..flaws.flaw import is_car
+from ..scene import DropOuts, Lead, Scene, white_jitter
+from ..streams import Stream
 from ..vehicle import Physics
+from .ahead import times_set
 from .conditions import random_conditions, varied_physics
 from .ground import Ground
 from .outcome import Measure, Outcome, Trace
@@ -24,6 +27,8 @@ from .outcome import Measure, Outcome, Trace
 ROUGH = "rough"  # the scenario's name
 STALLED = "; it stalls under full force"  # ends the description of such a vehicle
 REFERENCES = ("with preview", "streamed", "as steps")
+AHEAD = ("a lead that drops out", "a stop point that jitters")  # each before one vehicle in 12
+_STREAM_HZ, _STREAM_JITTER = (5.0, 50.0), 0.5
 _MOST_FLAWS = 3
 _ROBOTS_ONLY = ("lift",)
 _ERROR_RATIO, _SPARE_ERROR_MPS = 1.5, 0.01  # the RMS error allowed, from the PI's
@@ -44,10 +49,11 @@ class _Class(NamedTuple):
     obstacle_mps: float  # the top speed of a drive that ends at an obstacle
     spare_backwards_m: float  # allowed beyond the PI's
     at_rest_mps: float
+    jitter_m: float  # of a stop distance
 
 
-_CAR = _Class(0.05, 0.1, True, 3.0, (0.6, 1.75), 1.5, 0.5, 0.05)
-_ROBOT = _Class(0.0, 0.01, False, 1.2, (0.3, 1.0), 0.4, 0.1, 0.02)
+_CAR = _Class(0.05, 0.1, True, 3.0, (0.6, 1.75), 1.5, 0.5, 0.05, 0.1)
+_ROBOT = _Class(0.0, 0.01, False, 1.2, (0.3, 1.0), 0.4, 0.1, 0.02, 0.02)
 
 
 class RoughCase(NamedTuple):
@@ -57,9 +63,27 @@ class RoughCase(NamedTuple):
     cycle: Cycle
     reference: str  # one of `REFERENCES`
     seed: int
+    stream_hz: float = 20.0  # of a streamed reference
+    ahead: str = ""  # one of `AHEAD`, or nothing
 
     def __str__(self) -> str:
-        return f"{', '.join(map(str, self.flaws))}; the reference {self.reference}"
+        rate = f" at {self.stream_hz:.0f} Hz" * (self.reference == "streamed")
+        ahead = f"; {self.ahead}" * bool(self.ahead)
+        return f"{', '.join(map(str, self.flaws))}; the reference {self.reference}{rate}{ahead}"
+
+    def scene(self, parameters: Parameters) -> Scene:
+        random, following = np.random.default_rng([self.seed, 4]), parameters.following
+        cycle = self.cycle
+        if self.ahead == AHEAD[0]:
+            slower = Cycle("lead", cycle.time_s, 0.8 * cycle.speed_mps)
+            drop_outs = DropOuts(*random.uniform((1, 0.2, 4), (5, 1.5, 8)).tolist())
+            gap_m, noise_m = 2 * following.standstill_gap, following.gap_noise
+            return Scene(Lead(slower, gap_m, noise_m, False, self.seed, drop_outs))
+        if self.ahead == AHEAD[1]:
+            way_m = float(np.diff(cycle.time_s) @ cycle.speed_mps[1:]) * random.uniform(0.3, 0.7)
+            jitter = white_jitter(_class_of(parameters).jitter_m, self.seed)
+            return Scene(stop_line_m=way_m, stop_jitter=jitter)
+        return Scene()
 
     def vehicle(self, parameters: Parameters) -> RoughVehicle:
         return RoughVehicle(self.physics, parameters.limits, self.flaws, 0, self.seed, self.event_s)
@@ -119,7 +143,11 @@ def random_case(parameters: Parameters, seed: int, vehicle: int) -> RoughCase:
         has_brake=kind.has_brake,
     )
     cycle = Cycle(ROUGH, np.array(times_s), np.array(speeds_mps), grades)
-    return RoughCase(physics, flaws, event_s, cycle, reference, conditions.seed)
+    stream_hz, lot = random.uniform(*_STREAM_HZ), int(random.integers(12))
+    # A lead drives the same cycle, which it cannot do in steps.
+    is_open = lot >= len(AHEAD) or "obstacle" in chosen or (not lot and reference == "as steps")
+    ahead = "" if is_open else AHEAD[lot]
+    return RoughCase(physics, flaws, event_s, cycle, reference, conditions.seed, stream_hz, ahead)
 
 
 def run_case(case: RoughCase, parameters: Parameters, controller: Controller | BaselinePI) -> Run:
@@ -130,13 +158,26 @@ def run_case(case: RoughCase, parameters: Parameters, controller: Controller | B
         faults.append(exchange.command.fault)
 
     vehicle, has_preview = case.vehicle(parameters), case.reference == REFERENCES[0]
-    drive = simulate(case.cycle, parameters, vehicle, listen, has_preview, controller=controller)
+    is_streamed, scene = case.reference == "streamed", case.scene(parameters)
+    stream = Stream(case.cycle, case.stream_hz, _STREAM_JITTER, case.seed) if is_streamed else None
+    drive = simulate(
+        case.cycle, parameters, vehicle, listen, has_preview, scene, controller, stream
+    )
     first = next((step for step, fault in enumerate(faults) if fault), 0)
     before = slice(max(first - round(_REPORTED_S * parameters.control_rate), 0), first)
     is_standing = np.abs(drive.speed_mps[before]) < _class_of(parameters).at_rest_mps
     is_pushing = drive.force_n[before] > 0.99 * parameters.limits.force_max
     has_stalled = bool((is_standing & is_pushing).sum() > _STALLED_S * parameters.control_rate)
     return Run(drive, np.array(places_m), [each for each in faults if each], has_stalled)
+
+
+def _ahead_measure(case: RoughCase, ours: Run, pi: Run) -> Measure:
+    if case.ahead == AHEAD[1]:
+        holds, pi_holds = (times_set(each.drive.state == "holding") for each in (ours, pi))
+        return Measure("times that the brake is set", holds, "", pi_holds + 2, "hold.speed")
+    gap_m, pi_gap_m = (float(a.gap_m.min()) for each in (ours, pi) if (a := each.drive.ahead))
+    limit_m = min(2 * pi_gap_m, 0.0)  # a contact counts unless the PI has one of that order too
+    return Measure("least gap", gap_m, "m", limit_m, "following.*", is_floor=True)
 
 
 def judge(case: RoughCase, parameters: Parameters, ours: Run, pi: Run) -> Outcome:
@@ -163,6 +204,8 @@ def judge(case: RoughCase, parameters: Parameters, ours: Run, pi: Run) -> Outcom
             tuning,
         ),
     ]
+    if case.ahead:  # the two controllers keep different gaps, so their speeds are not compared
+        measures[3] = _ahead_measure(case, ours, pi)
     if pi.last_speed_mps > kind.at_rest_mps:
         del measures[2]
     signals = {
@@ -177,7 +220,7 @@ def judge(case: RoughCase, parameters: Parameters, ours: Run, pi: Run) -> Outcom
         description=f"Beside a PI controller, with {case}" + STALLED * (has_room and not is_free),
         measures=tuple(measures[not is_free :]),
         trace=Trace(ours.drive.time_s, signals, ()),
-        error_ratio=ours.drive.rms_error_mps / pi_mps,
+        error_ratio=None if case.ahead else ours.drive.rms_error_mps / pi_mps,
     )
 
 

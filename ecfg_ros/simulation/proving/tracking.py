@@ -10,6 +10,7 @@ from .rig import Stretch
 _TUNING = "weights.acceleration, weights.jerk, actuator.delay"
 BRAKES = "limits.force_min, limits.force_rate, stop.deceleration"
 _HEAVY = 1750 / 1537
+_GENTLEST_RAMP = 0.05  # m/s²; keeps the drive short for a vehicle that can hardly speed up
 _FORCE_NOISE = 0.061  # m/s² from cycle to cycle; 100 N on the car
 
 
@@ -168,3 +169,29 @@ def noise(ground: Ground) -> None:
     speed_mps = ground.speed(15)
     ground.cruise(speed_mps, speed_noise_mps=ground.parameters.estimator.speed_noise)
     cruise_quietly(ground, speed_mps)
+
+
+def streamed_ramp(ground: Ground) -> None:
+    """Set-points are streamed at 10 Hz, up a ramp that levels off and down to rest"""
+    start_mps, top_mps, size = ground.speed(5), ground.speed(11), ground.size
+    rig, comfort = ground.cruise(start_mps), ground.parameters.comfort
+    rate = min(
+        size**0.5, ground.push(top_mps) / 3, comfort.acceleration / 2, comfort.deceleration / 2
+    )
+    rate = max(rate, _GENTLEST_RAMP)
+    rising_s, spare_s = (top_mps - start_mps) / rate, 5 + 4 * rate / comfort.jerk
+    up = rig.drive(
+        rising_s + spare_s, lambda t: min(start_mps + rate * (t * 10 // 1) / 10, top_mps)
+    )
+    # A jerk limit makes the acceleration fade more slowly, which adds to the overshoot.
+    allowed_mps = (0.7 if ground.is_late else 0.5) * size + rate**2 / comfort.jerk
+    ground.at_most("overshoot", up.speed.max() - top_mps, "m/s", allowed_mps, _TUNING)
+    ground.draw("speed_mps", top_mps + allowed_mps, "overshoot")
+    down = rig.drive(
+        top_mps / rate + spare_s, lambda t: max(top_mps - rate * (t * 10 // 1) / 10, 0)
+    )
+    late_m = down.position[-1] - down.position[0] - top_mps**2 / (2 * rate)
+    allowed_m = top_mps * (0.2 + rate / comfort.jerk)
+    ground.at_most("way beyond the ramp's", late_m, "m", allowed_m, "reference.extrapolate")
+    ground.no_rollback(down, 1.0, down.position.max(), _TUNING)
+    ground.no_fault(down)

@@ -6,12 +6,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ecfg_ros.control import InputError
+from ecfg_ros.control import InputError, Parameters
+from ecfg_ros.control.estimation.lead import LeadTracker, Sighting
 from ecfg_ros.files.cycle_files import load_cycle
 from ecfg_ros.files.tables import Hints
 from ecfg_ros.simulation.cycles import Cycle
 from ecfg_ros.simulation.proving.ahead import braking_cycle, stop_behind
-from ecfg_ros.simulation.scene import Lead
+from ecfg_ros.simulation.scene import DropOuts, Lead
 from support.rig import TOWN, car, prove
 
 CYCLES = Path(__file__).parents[4] / "shared/data/cycles"
@@ -140,3 +141,57 @@ def test_a_contact_that_cannot_be_avoided_is_reported():
     drive = follow(0 * times(1.5), 45, 25, 25, knows_speed=True)
     assert drive.force[-1] == pytest.approx(-9000, abs=1)
     assert "will miss the lead by" in drive.commands[5].warning
+
+
+def lost(start, length, period=math.inf):
+    drop_outs = DropOuts(start, length, period)
+    return lambda i, gap: math.inf if drop_outs.cover(i / 20) else gap
+
+
+def test_a_lead_that_is_lost_at_rest_is_waited_for():
+    assert follow(0 * times(8), 4, wanted=10, spoil=lost(2, 2)).gap.min() > 3.5
+
+
+def test_without_a_memory_a_clear_road_is_believed_at_once():
+    rig = car(changes={"following.memory": 0.0})
+    rig.tell = lambda: rig.controller.observe_lead(rig.time_s, 4 if rig.time_s < 2 else math.inf)
+    assert rig.drive(3.5, 10).speed[-1] > 1.5
+
+
+def test_a_lead_that_is_lost_in_a_bend():
+    assert follow(15 + 0 * times(12), 26.5, wanted=28, spoil=lost(3, 2.5)).gap.min() > 15
+
+
+@pytest.mark.parametrize(
+    "seed", [*range(6), *(pytest.param(s, marks=pytest.mark.long) for s in range(6, 120))]
+)
+def test_drop_outs_cause_no_contact(seed):
+    random = np.random.default_rng(seed)
+    length = random.uniform(0.1, 2)
+    spoil = lost(random.uniform(1, 5), length, length + random.uniform(0.5, 3))
+    speed, braking = random.uniform(8, 22), random.uniform(1, 4)
+    if seed % 2:
+        speeds, gap = (
+            np.clip(speed - braking * (times(9 + speed / braking) - 3), 0, speed),
+            4 + 1.5 * speed,
+        )
+    else:
+        speeds, gap = 0 * times(22), speed * (speed / 4 + 2)
+    drive = follow(speeds, gap, speed, speed + 5, seed % 3 == 0, seed, spoil)
+    assert drive.gap.min() > (0 if seed % 2 else 2)
+
+
+def test_a_lead_that_leaves_lets_go_within_a_second_of_the_memory():
+    drive = follow(15 + 0 * times(8), 26.5, wanted=28, spoil=lost(2, math.inf))
+    assert drive.acceleration[100:].min() > 0.5
+    assert drive.acceleration.min() > -2.5
+    assert {each.governing for each in drive.commands[100:]} == {""}
+
+
+def test_a_nearer_lead_counts_while_another_is_remembered_and_so_does_a_farther_one():
+    tracker, settings = LeadTracker(), Parameters().following
+    for i, gap in enumerate([30] * 20 + [math.inf] * 5 + [12] * 2 + [12] * 5 + [60] * 4):
+        tracker.update(Sighting(i / 20, gap, math.nan), 0.0, 0.0, settings)
+        if i == 26:
+            assert [round(each.position_m) for each in tracker.at(i / 20, 0.0, 2.0)] == [12]
+    assert [round(each.position_m) for each in tracker.at(i / 20, 0.0, 2.0)] == [60, 12]

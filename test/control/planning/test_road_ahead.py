@@ -143,3 +143,24 @@ def test_an_open_road_changes_no_command():
     told.controller.observe_road(0, Road([0], [math.nan]))
     told.tell = lambda: told.controller.observe_lead(told.time_s, math.inf)
     np.testing.assert_array_equal(plain.drive(3, 12).force, told.drive(3, 12).force)
+
+
+@pytest.mark.parametrize("kept", [0, 0.95], ids=["white", "slow"])
+@pytest.mark.parametrize(
+    ("make", "speed", "line", "sigma"), [(car, 8, 40, 0.1), (robot, 0.5, 2, 0.02)]
+)
+def test_it_stops_once_at_a_point_that_jitters_and_goes_on_when_that_moves(
+    make, speed, line, sigma, kept
+):
+    rig, random, told = make(speed), np.random.default_rng(0), {"line": line, "error": 0.0}
+
+    def tell():
+        told["error"] = kept * told["error"] + random.normal(0, sigma * (1 - kept**2) ** 0.5)
+        rig.controller.stop_at(rig.time_s, told["line"] + told["error"] - rig.vehicle.position_m)
+
+    rig.tell = tell
+    drive = rig.drive(25, speed)
+    assert np.count_nonzero(np.diff(drive.hold)) == 1
+    assert drive.position[-1] == pytest.approx(line, abs=3 * sigma)
+    told["line"] += 15 * sigma
+    assert rig.drive(8, speed).position[-1] == pytest.approx(told["line"], abs=3 * sigma)

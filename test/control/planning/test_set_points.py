@@ -3,7 +3,10 @@
 import numpy as np
 import pytest
 
-from support.rig import car, robot
+from ecfg_ros.simulation.closed_loop import simulate
+from ecfg_ros.simulation.cycles import Cycle
+from ecfg_ros.simulation.streams import Stream
+from support.rig import car, robot, rough
 
 COMFORT = {"comfort.acceleration": 1.5, "comfort.deceleration": 2.0, "comfort.jerk": 2.0}
 PLAIN = {"reference.extrapolate": False}
@@ -141,3 +144,55 @@ def test_comfort_never_makes_the_problem_infeasible(seed):
         rig.vehicle.grade = random.uniform(-0.25, 0.25)
         drive = rig.drive(1.5, random.choice([0, random.uniform(-20, 50)]))
         assert {each.warning for each in drive.commands} <= {"", "the vehicle is blocked"}
+
+
+def ramps(*legs):
+    """Each leg is a speed, the acceleration that leads to it, and how long it is kept."""
+    times, speeds = [0.0, 1.0], [0.0, 0.0]
+    for speed, rate, seconds in legs:
+        times.append(times[-1] + abs(speed - speeds[-1]) / rate)
+        times.append(times[-1] + seconds)
+        speeds += [speed, speed]
+    return Cycle("ramps", np.array(times), np.array(speeds))
+
+
+def sine(amplitude, frequency):
+    times = np.arange(0, 4 * np.pi / frequency, 0.01)
+    return Cycle("sine", times, amplitude * (1 - np.cos(frequency * times)))
+
+
+STREAMS = {
+    "robot sine": ("small_robot", sine(0.35, 1.2), 0.02),
+    "robot ramps": (
+        "small_robot",
+        ramps((0.7, 0.35, 3), (0.3, 0.8, 3), (0.8, 0.5, 3), (0, 0.6, 2)),
+        0.028,
+    ),
+    "smoother": (
+        "small_robot",
+        ramps((0.5, 2.5, 3), (0.2, 2.5, 3), (0.5, 2.5, 3), (0, 2.5, 2)),
+        0.085,
+    ),
+    "town": ("car", ramps((10, 1.25, 5), (3, 1.75, 4), (13, 1.5, 5), (0, 1.6, 4)), 0.2),
+    "car sine": ("car", sine(5, 0.35), 0.13),
+}
+
+
+@pytest.mark.parametrize(
+    ("hertz", "jitter", "spare"), [(20, 0, 1), (50, 0.5, 1), (20, 0.8, 1.5), (5, 0, 3)]
+)
+@pytest.mark.parametrize("name", STREAMS)
+def test_a_stream_is_followed_closely_at_any_rate(name, hertz, jitter, spare):
+    preset, cycle, limit = STREAMS[name]
+    rig = rough(preset)
+    drive = simulate(
+        cycle, rig.controller.parameters, rig.vehicle, stream=Stream(cycle, hertz, jitter)
+    )
+    assert drive.rms_error_mps <= spare * limit
+    assert -drive.speed_mps.min() <= 0.05
+
+
+def test_comfort_binds_on_a_streamed_ramp():
+    up = cruising(5, changes=COMFORT).drive(8, ramp(5, 15, 3, 20))
+    assert up.acceleration.max() <= 1.5 * 1.15
+    assert np.abs(np.diff(up.acceleration) / 0.05).max() <= 2 * 1.15

@@ -8,16 +8,21 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_right
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ...estimation.lead import Lead
+from ...estimation.statistics import SIGMAS
 from ...parameters import Following
 from .road import Road
 
 # A stop aims this far short, for a car and at least; noise and delay take up about half of it.
 _AIM_SHORT_M, _LEAST_AIM_SHORT_M = 0.05, 0.008
+# To move off, the stop point must move further than it wanders by itself. Slow localisation errors
+# wander by up to this many times their jitter, but hardly by more than this many times the aim.
+_WANDER, _MOST_HYSTERESIS = 25.0, 6.0
 _LIMIT_MARGIN_S = 0.5  # a limit begins this early and ends this late, since a plan rounds corners
 _LIMIT_TOLERANCE_MPS = 0.2
 _LEAD_STANDING_MPS, _LEAD_LEAVING_MPS = 0.15, 0.4  # the gap's noise stays between them
@@ -25,6 +30,10 @@ _FASTEST_REOPENING_MPS = 2.5  # after a cut-in, it falls back no faster than thi
 # A lead's acceleration is taken to last this long, since trusting it more would feed a wave. Only
 # braking harder than this, in m/s², is taken to go on until the lead stands.
 _LEAD_ACCELERATION_S, _LASTING_BRAKING = 0.3, 2.5
+# A lost lead may have braked this long before its filter could show it. The plan expects it to stay
+# lost for the second time, since a longer one would brake for every flicker of the sensor.
+_UNNOTICED_S, _STAYS_LOST_S = 0.3, 0.6
+_RELEASE_MPS = 1.0  # halfway through the release of a lost lead, its ceiling is this much higher
 _ONCOMING_MPS = 0.5  # less is the noise of a lead that stands
 _KEPT_SHARE = 0.7  # of the gap that there is, or should be at rest: what must never be given up
 
@@ -79,10 +88,14 @@ class Ceiling:
 class StopPoint(Ceiling):
     name = "stop point"
 
-    def __init__(self, distance_m: float, speed_mps: float, braking: Braking) -> None:
+    def __init__(
+        self, distance_m: float, speed_mps: float, braking: Braking, jitter_m: float
+    ) -> None:
         short_m = max(_AIM_SHORT_M * braking.size**2, _LEAST_AIM_SHORT_M)
         self._aim_m, self._braking = distance_m - short_m, braking
-        self.standing_mps, self.leaving_mps = (braking.curve(n * short_m)[0] for n in (0.8, 3))
+        hysteresis_m = min(_WANDER * jitter_m, _MOST_HYSTERESIS * short_m + SIGMAS * jitter_m)
+        self.standing_mps = braking.curve(0.8 * short_m)[0]
+        self.leaving_mps = braking.curve(3 * short_m + hysteresis_m)[0]
         tapering_m = speed_mps * braking.taper_s / 2
         self.needed = _needed(speed_mps, 0.0, distance_m + short_m - tapering_m)
         miss_m = braking.shortest_m(speed_mps) - distance_m
@@ -144,7 +157,7 @@ class Gap(Ceiling):
     ) -> None:
         is_oncoming = lead.speed_mps < -_ONCOMING_MPS * braking.scale
         if lead.speed_mps <= 0:
-            lead = Lead(lead.position_m, lead.speed_mps * is_oncoming, 0.0)
+            lead = lead._replace(speed_mps=lead.speed_mps * is_oncoming, acceleration=0.0)
         self._lead, self._following, self._braking, self._delay_s = (
             lead,
             following,
@@ -169,6 +182,8 @@ class Gap(Ceiling):
             self.needed = _needed(speed_mps, 0.0, room_m + lead_stop_m)
             lost_m = braking.shortest_m(speed_mps) - lead_stop_m
         self.miss_m = max(lost_m - gap_m, 0.0)
+        if lead.unseen_s and not lead.released:
+            self.needed = max(self.needed, _needed(speed_mps, 0.0, self._safe_room_m(0.0, 0.0)))
 
     def at(self, time_s: float, place_m: float) -> tuple[float, float]:
         following, braking = self._following, self._braking
@@ -181,17 +196,48 @@ class Gap(Ceiling):
             most_mps = _FASTEST_REOPENING_MPS * braking.size
             share = math.tanh(spare_m / (following.time_gap * most_mps))
             faster_mps, slope = share * most_mps, (share**2 - 1) / following.time_gap
-        room_m += (1 - _KEPT_SHARE) * following.standstill_gap
-        room_m += lead_mps**2 / (2 * following.lead_deceleration)
-        safe = _curve(room_m, braking.hardest, self._delay_s + braking.reaction_s)
-        return max(min((lead_mps + faster_mps, slope), safe), (0.0, 0.0))
+        reaction_s = self._delay_s + braking.reaction_s
+        safe = _curve(self._safe_room_m(time_s, place_m), braking.hardest, reaction_s)
+        speed_mps, slope = max(min((lead_mps + faster_mps, slope), safe), (0.0, 0.0))
+        released = self._lead.released
+        return speed_mps + _RELEASE_MPS * braking.size * released / (1 - released), slope
+
+    def _safe_room_m(self, time_s: float, place_m: float) -> float:
+        """Up to where the lead would stand if it braked now, or had since it was last seen."""
+        following, lead = self._following, self._lead
+        braking = following.lead_deceleration
+        if lead.unseen_s and not lead.released:
+            # One that was already braking may well brake as hard as any lead does.
+            braking = min(following.lost_deceleration - 2 * lead.acceleration, braking)
+            ahead_s = min(time_s + self._delay_s, _STAYS_LOST_S, following.memory - lead.unseen_s)
+            time_s -= lead.unseen_s + ahead_s + min(lead.unseen_s, _UNNOTICED_S)
+        position_m, lead_mps = self._predicted(time_s)
+        room_m = position_m - place_m - _KEPT_SHARE * following.standstill_gap
+        return room_m + max(lead_mps, 0.0) ** 2 / (2 * braking)
 
     def _predicted(self, time_s: float) -> tuple[float, float]:
         """The lead's place and speed."""
-        (position_m, speed_mps, acceleration), time_s = self._lead, time_s + self._delay_s
+        (position_m, speed_mps, acceleration, *_), time_s = self._lead, time_s + self._delay_s
         changing_s = min(time_s, -speed_mps / acceleration) if acceleration < 0 else time_s
         if acceleration > -_LASTING_BRAKING * self._braking.scale:
             changing_s = min(changing_s, _LEAD_ACCELERATION_S)
         change_mps = acceleration * changing_s
         position_m += speed_mps * time_s + change_mps * (time_s - changing_s / 2)
         return position_m, speed_mps + change_mps
+
+
+class Lowest(Ceiling):
+    """Several ceilings of one kind, as one."""
+
+    def __init__(self, ceilings: Sequence[Ceiling]) -> None:
+        self._ceilings, first = ceilings, ceilings[0]
+        self.name, self.standing_mps, self.leaving_mps = (
+            first.name,
+            first.standing_mps,
+            first.leaving_mps,
+        )
+        self.needed = max(each.needed for each in ceilings)
+        self.miss_m = max(each.miss_m for each in ceilings)
+
+    def at(self, time_s: float, place_m: float) -> tuple[float, float]:
+        return min(each.at(time_s, place_m) for each in self._ceilings)

@@ -13,7 +13,7 @@ from ...estimation.lead import Lead
 from ...model import VehicleModel
 from ...parameters import Comfort, Parameters
 from ..reference import Reference
-from .ceilings import Braking, Ceiling, Gap, SpeedLimits, StopPoint
+from .ceilings import Braking, Ceiling, Gap, Lowest, SpeedLimits, StopPoint
 from .outlook import RESERVE, Outlook, roll_out
 from .road import PlacedRoad, Road
 
@@ -30,7 +30,8 @@ class Scene(NamedTuple):
     way: float
     stop_distance_m: float
     road: PlacedRoad
-    leads: tuple[Lead, ...]
+    leads: tuple[Lead, ...]  # the nearest is last
+    stop_jitter_m: float = 0.0
 
 
 EMPTY = Scene(1.0, math.inf, PlacedRoad(Road([]), 1.0, 0.0), ())
@@ -63,7 +64,7 @@ class Lookout:
         bounds, places_m = roll_out(ceilings, wanted_mps, speed_mps, horizon.dt, braking, most)
         found = Outlook(way, bounds, places_m, stop_distance_m=scene.stop_distance_m)
         found = self._judged(found, ceilings)
-        for lead in scene.leads:
+        for lead in scene.leads[-1:]:
             ends_mps = {each.name: each.speed_mps[-1] for each in bounds}
             is_lowest = ends_mps.get(Gap.name) == min([wanted_mps[-1], *ends_mps.values()])
             is_noisy = is_lowest and found.needed < braking.planned
@@ -116,15 +117,17 @@ def _ceilings(
     way, (road, road_way, driven_m) = scene.way, scene.road
     ceilings: list[Ceiling] = []
     if scene.stop_distance_m < math.inf:
-        ceilings.append(StopPoint(scene.stop_distance_m - way * start_m, speed_mps, braking))
+        distance_m = scene.stop_distance_m - way * start_m
+        ceilings.append(StopPoint(distance_m, speed_mps, braking, scene.stop_jitter_m))
     if len(road._limits_mps) and road_way == way:
         length_s = parameters.horizon.steps * parameters.horizon.dt
         fastest_mps = speed_mps + most_acceleration * length_s
         reach_m = _LOOK_AHEAD * (fastest_mps * length_s + braking.distance_m(fastest_mps))
         ceilings.append(SpeedLimits(road, driven_m + way * start_m, speed_mps, reach_m, braking))
-    for lead in scene.leads if way > 0 else ():
-        ahead = lead._replace(position_m=lead.position_m - start_m)
-        ceilings.append(Gap(ahead, speed_mps, parameters.following, braking, delay_s))
+    if scene.leads and way > 0:
+        leads = (each._replace(position_m=each.position_m - start_m) for each in scene.leads)
+        gaps = [Gap(each, speed_mps, parameters.following, braking, delay_s) for each in leads]
+        ceilings.append(Lowest(gaps) if len(gaps) > 1 else gaps[0])
     return ceilings
 
 
