@@ -14,6 +14,7 @@ _LONG_SMOOTHING_S = 3.0  # the short mean sees creep soon, and this one sees slo
 # A hold watches the short mean for minutes on end, and each false alarm risks a good balance.
 _SETTING_OFF_SIGMAS = 5.5
 _DWELL_S, _DWELL_S_PER_MPS = 0.5, 20.0  # without creep; a noisier sensor needs longer to show it
+_CONFIRMING_S = 0.11  # an alarm must last until a burst of noise would have shown as noise
 _PATIENCE_S = 2.5  # feedback ends any real creep within this time
 _CORRECTIONS = 2  # end any creep, since they take most of the friction off the force
 _AT_REST_S = 1.5  # so soon after a correction, any reading is the sensor's own
@@ -33,7 +34,7 @@ class Standstill:
     def __init__(self, sensor: SensorStatistics) -> None:
         self._sensor, self._alarms, self._time_s = sensor, _Alarms(), math.inf
         self._zero_mps = self._drift_mps = 0.0
-        self._still_s = self._slow_s = self._watched_s = 0.0
+        self._still_s = self._slow_s = self._watched_s = self._alarm_s = 0.0
         self.is_creeping = self.has_set_off = False
 
     @property
@@ -91,10 +92,12 @@ class Standstill:
         self._drift_mps += weight * (speed_mps - self._zero_mps - self._drift_mps)
         creep_mps = abs(sensor.mean_mps - self._zero_mps)
         self.is_creeping = not is_slow or creep_mps > sensor.bound_mps()
-        self.has_set_off = (
+        is_alarm = (
             not is_slow
             or creep_mps > sensor.bound_mps(sigmas=_SETTING_OFF_SIGMAS)
             or abs(self._drift_mps) > sensor.bound_mps(weight)
         )
+        self._alarm_s = self._alarm_s + dt if is_alarm else 0.0
+        self.has_set_off = self._alarm_s >= _CONFIRMING_S
         self._still_s = 0.0 if self.is_creeping else self._still_s + dt
         self._slow_s = self._slow_s + dt if is_slow else 0.0

@@ -123,9 +123,6 @@ class Monitor:
         elif self.is_slipping or time_s < slip.ended_s + _SETTLING_S:
             warning = "the wheels spin or lock, so the force is cut back"
         onset = test.suspicion.onset if test else slip.onset
-        cut = slip.direction if slip.onset else 0.0  # no force that way while the wheels slip
-        low = 0.0 if cut < 0 else -slip.limit(time_s, -1.0)
-        high = 0.0 if cut > 0 else slip.limit(time_s, 1.0)
         stuck, response = self._detectors or (None, None)
         return Diagnosis(
             fault=health.fault,
@@ -135,7 +132,7 @@ class Monitor:
             if stuck and response
             else float(bool(test)),
             probe_deceleration=self._deceleration(test, time_s) if test else None,
-            grip=(low, high),
+            grip=(-slip.allowed(time_s, -1.0), slip.allowed(time_s, 1.0)),
             is_reading_late=self._is_reading_late(),
             invalid_since_s=onset.time_s if onset else math.inf,
         )

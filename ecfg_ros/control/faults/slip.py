@@ -29,6 +29,7 @@ _LONGEST_S = 4.0  # a wheel has returned by then
 _RETURN_S, _RETURN = 0.15, 1.5  # with no force, a slipping wheel returns faster than this, in m/s²
 _RINGING_S = 0.25  # on a car; a shorter slip is half a swing of the driveline, and shows no grip
 _LEAST_GRIP_SHARE = 0.45  # of the peak force; an unknown delay makes the mean force too low
+_CUT_SHARE = 0.5  # of a known grip; the wheels return under this, and the vehicle loses less speed
 _GRIP_USED = 0.95  # leaves room for the error of the grip's estimate
 # A car's limit is back at the grip after 0.4 of this time, and gone after 1.5. The first slip is
 # violent and shows too little grip, so its limit lifts sooner than that of a slip which follows it.
@@ -56,6 +57,15 @@ class Slip:
         age = (time_s - grip.time_s) / grip.recovery_s
         return _GRIP_USED * grip.force * math.exp(age**2) if age < 1.5 else math.inf
 
+    def allowed(self, time_s: float, direction: float) -> float:
+        """The limit, or less while the wheels slip that way. That is 0 until a grip is known."""
+        limit = self.limit(time_s, direction)
+        if self.onset and self._is_free:  # any force would only spin it up the other way
+            return 0.0
+        if not self.onset or direction != self.direction:
+            return limit
+        return _CUT_SHARE * self._grips[direction].force if limit < math.inf else 0.0
+
     def forget(self) -> None:
         self.onset = self._last = self._cusum = None
 
@@ -68,7 +78,8 @@ class Slip:
             direction = self.direction
         elif abs(now.force) < _LEAST_FORCE or direction != self.direction:
             self._cusum, self.direction = None, direction
-            return False
+            if abs(now.force) < _LEAST_FORCE:
+                return False
         cusum = self._cusum = self._cusum or Cusum(before)
         gain, hill, road = _MOST_GAIN, parameters.monitor.disturbance_max, cusum.onset.disturbance
         if self.limit(now.time_s, direction) < math.inf:
@@ -98,7 +109,8 @@ class Slip:
         earlier = history.since(now.time_s - _RETURN_S - context.sensor.interval_s)[-1]
         if abs(now.speed_mps - earlier.speed_mps) > _RETURN * (now.time_s - earlier.time_s):
             self._last = earlier
-        is_cut = max(context.acting_forces(direction)) < _LEAST_FORCE
+        cut = self.allowed(now.time_s, direction)
+        is_cut = max(context.acting_forces(direction)) < cut + _LEAST_FORCE
         # Dead reckoning may drift away, so a wheel that is back at its first speed counts too.
         slip_mps = min(direction * (now.speed_mps - v) for v in (reckoned_mps, onset.speed_mps))
         self._most_mps = max(self._most_mps, slip_mps)
