@@ -100,6 +100,7 @@ class Mailbox:
             reference = self._trend.carry_on(time_s, reference, parameters.vehicle.speed_scale)
         comfort = _narrowed(parameters.comfort, self._reference)
         has_reference = self._has_reference
+        has_trend = parameters.reference.extrapolate and self._trend.is_moving(time_s)
         inputs = Inputs(
             time_s,
             is_engaged,
@@ -109,7 +110,7 @@ class Mailbox:
             now_mps,
             age_s,
             comfort,
-            self._trend.is_moving(time_s),
+            has_trend,
         )
         queues = self._stop_points, self._roads, self._sightings
         if any(queues):  # no message is from the future

@@ -47,7 +47,7 @@ def test_each_failure_comes_with_a_command_that_reproduces_it(tmp_path, monkeypa
     monkeypatch.chdir(tmp_path)
     (tmp_path / "my car.yaml").write_text("/**:\n  ros__parameters:\n    weights: {force: 1.0}\n")
     run = "check", "--config", "my car.yaml", "--fleet", 2, "--rough", "--drive", "step_up"
-    outcome = ecfg(*run, "--json", "--out", "all")
+    outcome = ecfg(*run, "--seed", 1, "--json", "--out", "all")
     fleet = json.loads(outcome.out)["fleet"]
     assert (outcome.status, fleet["drives"], fleet["failures_by_kind"]["RMS error"]) == (1, 2, 2)
     assert fleet["median_error_ratio"] > 1.5
@@ -55,4 +55,4 @@ def test_each_failure_comes_with_a_command_that_reproduces_it(tmp_path, monkeypa
     assert "--vehicle 1 --rough" in (tmp_path / "all/report.html").read_text("utf-8")
     again = json.loads(ecfg(*shlex.split(failure["rerun"])[1:], "--json").out)
     assert again["drives"][0]["measures"] == failure["measures"]
-    assert "— PI" in (tmp_path / "rough_0_1/report.html").read_text("utf-8")
+    assert "— PI" in (tmp_path / "rough_1_1/report.html").read_text("utf-8")

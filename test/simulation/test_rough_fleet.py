@@ -31,7 +31,7 @@ def test_a_flaw_that_the_fleet_does_not_draw(flaw, preset):
 
 def test_each_kind_of_failure_is_found():
     parameters = load_parameters("small_robot", pytest.fail)
-    case = random_case(parameters, 0, 1)._replace(flaws=())
+    case = random_case(parameters, 0, 1)._replace(flaws=(), ahead="")
     ours, pi = (run_case(case, parameters, each(parameters)) for each in (Controller, BaselinePI))
     assert judge(case, parameters, ours, pi).passed
     ours.drive.speed_mps[:] -= 0.5
@@ -41,7 +41,9 @@ def test_each_kind_of_failure_is_found():
 
 def test_a_fault_is_false_unless_full_force_really_failed_to_move_the_vehicle():
     parameters = load_parameters("small_robot", pytest.fail)
-    case = random_case(parameters, 0, 1)._replace(flaws=(FlawSpec("static_friction", 1.0),))
+    case = random_case(parameters, 0, 1)._replace(
+        flaws=(FlawSpec("static_friction", 1.0),), ahead=""
+    )
     stuck = run_case(case, parameters, Controller(parameters))
     assert (bool(stuck.faults), stuck.has_stalled) == (True, True)
 

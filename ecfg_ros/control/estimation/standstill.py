@@ -98,6 +98,6 @@ class Standstill:
             or abs(self._drift_mps) > sensor.bound_mps(weight)
         )
         self._alarm_s = self._alarm_s + dt if is_alarm else 0.0
-        self.has_set_off = self._alarm_s >= _CONFIRMING_S
+        self.has_set_off = bool(self._alarm_s >= _CONFIRMING_S)
         self._still_s = 0.0 if self.is_creeping else self._still_s + dt
         self._slow_s = self._slow_s + dt if is_slow else 0.0

@@ -133,12 +133,12 @@ class Slip:
 
         An unknown delay shifts the slip but keeps its duration, so each earlier start is tried.
         """
+        if duration_s < _RINGING_S * context.parameters.vehicle.speed_scale**3:
+            return 0.0
         samples = context.history.since(onset.time_s - context.unknown_delay_s)[::-1]
         times_s, forces, impulses_mps = np.array(
             [(s.time_s, self.direction * s.force, self.direction * s.impulse_mps) for s in samples]
         ).T
-        if duration_s < _RINGING_S * context.parameters.vehicle.speed_scale**3:
-            return 0.0
         duration_s = max(duration_s, _RETURN_S)
         means = (np.interp(times_s + duration_s, times_s, impulses_mps) - impulses_mps) / duration_s
         # Wheels that took less than any road gives were in the air, which says nothing of the road.

@@ -196,3 +196,10 @@ def test_comfort_binds_on_a_streamed_ramp():
     up = cruising(5, changes=COMFORT).drive(8, ramp(5, 15, 3, 20))
     assert up.acceleration.max() <= 1.5 * 1.15
     assert np.abs(np.diff(up.acceleration) / 0.05).max() <= 2 * 1.15
+
+
+def test_the_switch_turns_off_the_quicker_weights_too():
+    def forces(changes):
+        return cruising(10, changes=changes).drive(1, 10.2).force
+
+    assert np.diff(forces(PLAIN)).max() < np.diff(forces({})).max() / 2
