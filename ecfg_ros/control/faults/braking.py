@@ -96,8 +96,11 @@ class BrakingTest:
         return is_plausible and self._moved_mps > 2 * self._bound_mps(context)
 
     def was_only_held(self, sample: Measurement, reckoned_mps: float, context: Context) -> bool:
-        """A reading that seemed stuck has moved again, at least halfway to dead reckoning."""
-        if self.suspicion.code is not Fault.STUCK_SIGNAL or sample.is_repeat:
+        """A reading that seemed stuck, at 0 or elsewhere, has moved halfway to dead reckoning."""
+        was_stuck = self.suspicion.code is Fault.STUCK_SIGNAL or (
+            self._was_silent and sample.speed_mps
+        )
+        if sample.is_repeat or not was_stuck:
             return False
         near_mps = UNDER_WAY_MPS * context.parameters.vehicle.speed_scale
         halfway_mps = abs(self.suspicion.onset.speed_mps - reckoned_mps) / 2

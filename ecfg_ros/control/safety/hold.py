@@ -49,11 +49,19 @@ class Hold:
         if abs(sensor.mean_mps) > (rolling_mps if self._direction else standing_mps):
             self._direction = math.copysign(1.0, sensor.mean_mps)
         direction = self._direction
-        self._is_overshooting = diagnosis.is_reading_late or (
-            abs(sensor.mean_mps) < rolling_mps
-            and direction * estimate.acceleration < -MANOEUVRE / 3
-            and min(direction * estimate.speed_ahead_mps, direction * sensor.mean_mps)
-            < -sensor.bound_mps()
+        # With a coarse sensor, a slow roll backwards never looks settled, and must not go on.
+        is_rolling_back = (
+            -rolling_mps < direction * sensor.mean_mps < -standing_mps - sensor.bound_mps()
+        )
+        self._is_overshooting = (
+            diagnosis.is_reading_late
+            or is_rolling_back
+            or (
+                abs(sensor.mean_mps) < rolling_mps
+                and direction * estimate.acceleration < -MANOEUVRE / 3
+                and min(direction * estimate.speed_ahead_mps, direction * sensor.mean_mps)
+                < -sensor.bound_mps()
+            )
         )
         braking_s = parameters.actuator.delay + UNKNOWN_DELAY_S * parameters.vehicle.speed_scale
         self._held_s += 1 / parameters.control_rate

@@ -2,7 +2,7 @@
 
 import pytest
 
-from support.rig import TRUCK, car, robot
+from support.rig import TRUCK, car, robot, rough
 
 TOWN = ((2, 0), (8, 8), (6, 14), (5, 5), (4, 6), (7, 0), (6, -2), (5, 0.5), (4, 0))
 
@@ -69,3 +69,11 @@ def test_a_kerb_that_can_be_climbed(target, noise):
     drive = rig.drive(15, target)
     assert not drive.faults
     assert drive.speed[-1] == pytest.approx(target, abs=0.05)
+
+
+def test_a_slow_car_whose_coarse_encoder_wakes_up_late_drives_on():
+    rig = rough("car", "pulses=0.25", "slow_build_up=0.5", mass_kg=1800)
+    rig.drive(1, 0)
+    drive = rig.drive(12, 7)
+    assert not drive.faults
+    assert drive.speed[-1] == pytest.approx(7, abs=0.2)
