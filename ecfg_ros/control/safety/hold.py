@@ -50,9 +50,8 @@ class Hold:
             self._direction = math.copysign(1.0, sensor.mean_mps)
         direction = self._direction
         # With a coarse sensor, a slow roll backwards never looks settled, and must not go on.
-        is_rolling_back = (
-            -rolling_mps < direction * sensor.mean_mps < -standing_mps - sensor.bound_mps()
-        )
+        least_mps = standing_mps + (0.0 if sensor.is_held else sensor.bound_mps())
+        is_rolling_back = least_mps < -direction * sensor.mean_mps < rolling_mps
         self._is_overshooting = (
             diagnosis.is_reading_late
             or is_rolling_back
