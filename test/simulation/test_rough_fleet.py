@@ -47,9 +47,9 @@ def test_a_fault_is_false_unless_full_force_really_failed_to_move_the_vehicle():
     stuck = run_case(case, parameters, Controller(parameters))
     assert (bool(stuck.faults), stuck.has_stalled) == (True, True)
 
-    class Deaf(Controller):
+    class DeadEncoder(Controller):
         def observe(self, time_s, *_, **__):
             super().observe(time_s, 0.0)
 
-    free = run_case(case._replace(flaws=()), parameters, Deaf(parameters))
+    free = run_case(case._replace(flaws=()), parameters, DeadEncoder(parameters))
     assert (bool(free.faults), free.has_stalled) == (True, False)

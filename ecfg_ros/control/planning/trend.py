@@ -16,11 +16,12 @@ from .reference import Reference
 _SHORTEST_S, _LONGEST_S = 0.09, 1.0  # from which a trend is taken
 _LONGEST_GAP_S = 0.35  # changes further apart are steps
 _DUE, _PATIENCE = 0.95, 2.0  # times the usual gap; the second allows for a late message
-_JITTER_MEMORY = 25  # kinks, which are how far a set-point lies off the line between its neighbours
-# A trend must rise by this many times the usual kink: over three changes, and over only two.
+# A residual is how far a set-point lies off the line between its neighbours.
+_JITTER_MEMORY = 25  # residuals
+# A trend must rise by this many times the usual residual: over three changes, and over only two.
 _JITTERS, _CLEAN_JITTERS = 7.0, 18.0
-_SPREAD = 5.0  # times the usual kink; jitter alone keeps set-points this near to each other
-_FEWEST_KINKS = 5  # that show jitter
+_SPREAD = 5.0  # times the usual residual; jitter alone keeps set-points this close
+_FEWEST_RESIDUALS = 5  # that show jitter
 _AGREEMENT = 1.5  # the mean rate may be this many times the least
 _CATCHING_UP_S = 1.0  # after a ramp's end; a car's overshoot is over by then
 _FIRST_CHANGE_MPS = 0.3  # a larger one is a step; this is 3 m/s² at 10 Hz
@@ -34,7 +35,7 @@ class Trend:
     def __init__(self) -> None:
         self._changes: deque[tuple[float, float]] = deque()  # times and speeds
         self._heard_s = self._seen_s = -math.inf  # the second is the last time that it had a trend
-        self._kinks_mps: deque[float] = deque(maxlen=_JITTER_MEMORY)
+        self._residuals_mps: deque[float] = deque(maxlen=_JITTER_MEMORY)
 
     def add(self, time_s: float, speed_mps: float) -> None:
         changes = self._changes
@@ -46,19 +47,19 @@ class Trend:
         if changes and time_s - changes[-1][0] > _LONGEST_GAP_S:
             before = heard_s, changes[-1][1]
             changes.clear()
-            self._kinks_mps.clear()
+            self._residuals_mps.clear()
             if 0 < time_s - heard_s <= _LONGEST_GAP_S:
                 changes.append(before)
                 if abs(speed_mps - before[1]) <= _FIRST_CHANGE_MPS:  # a ramp may be starting
                     self._seen_s = time_s
         if len(changes) >= 2:
             (older_s, older_mps), (last_s, last_mps) = changes[-2], changes[-1]
-            # Uneven arrival times give kinks too, but only jitter turns back.
+            # Uneven arrival times give residuals too, but only jitter turns back.
             has_turned = (speed_mps - last_mps) * (last_mps - older_mps) < 0
             self._seen_s = -math.inf if has_turned else self._seen_s
             share = (last_s - older_s) / (time_s - older_s)
-            kink_mps = abs(older_mps + share * (speed_mps - older_mps) - last_mps)
-            self._kinks_mps.append(kink_mps * (1 + has_turned))
+            residual_mps = abs(older_mps + share * (speed_mps - older_mps) - last_mps)
+            self._residuals_mps.append(residual_mps * (1 + has_turned))
         changes.append((time_s, speed_mps))
         while changes[0][0] < time_s - _LONGEST_S:
             changes.popleft()
@@ -88,9 +89,9 @@ class Trend:
 
     def _without_jitter(self, time_s: float, set_point: Reference) -> Reference:
         """The mean of the latest changes, as far back as they differ by jitter alone."""
-        if len(self._kinks_mps) < _FEWEST_KINKS:
+        if len(self._residuals_mps) < _FEWEST_RESIDUALS:
             return set_point
-        (last_s, last_mps), reach_mps = self._changes[-1], _SPREAD * median(self._kinks_mps)
+        (last_s, last_mps), reach_mps = self._changes[-1], _SPREAD * median(self._residuals_mps)
         if time_s - last_s > _LONGEST_GAP_S or abs(last_mps) <= reach_mps:
             return set_point
         speeds_mps = (speed for _, speed in reversed(self._changes))
@@ -120,17 +121,17 @@ class Trend:
     def _significant_points(self) -> list[tuple[float, float]]:
         """The shortest run of evenly spaced changes, up to the latest, that is beyond jitter."""
         changes = list(self._changes)
-        if not (self._kinks_mps and changes[-1][1]):
+        if not (self._residuals_mps and changes[-1][1]):
             return []
-        kink_mps = fmean(self._kinks_mps)
+        residual_mps = fmean(self._residuals_mps)
         for stride in range(1, len(changes) // 2 + 1):
-            for count, kinks in ((2, _CLEAN_JITTERS), (3, _JITTERS)):
+            for count, factor in ((2, _CLEAN_JITTERS), (3, _JITTERS)):
                 points = changes[::-stride][count::-1]
                 length_s, rise_mps = (b - a for a, b in zip(points[0], points[-1], strict=True))
                 if (
                     len(points) > count
                     and length_s >= _SHORTEST_S
-                    and abs(rise_mps) > kinks * kink_mps
+                    and abs(rise_mps) > factor * residual_mps
                 ):
                     return points
         return []

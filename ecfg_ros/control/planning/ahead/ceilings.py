@@ -30,9 +30,10 @@ _FASTEST_REOPENING_MPS = 2.5  # after a cut-in, it falls back no faster than thi
 # A lead's acceleration is taken to last this long, since trusting it more would feed a wave. Only
 # braking harder than this, in m/s², is taken to go on until the lead stands.
 _LEAD_ACCELERATION_S, _LASTING_BRAKING = 0.3, 2.5
-# A lost lead may have braked this long before its filter could show it. The plan expects it to stay
-# lost for the second time, since a longer one would brake for every flicker of the sensor.
-_UNNOTICED_S, _STAYS_LOST_S = 0.3, 0.6
+# A lost lead may have braked this long before its filter could show it.
+_UNNOTICED_S = 0.3
+# The plan expects it to stay lost this much longer. More would brake for every flicker.
+_STAYS_LOST_S = 0.6
 _RELEASE_MPS = 1.0  # halfway through the release of a lost lead, its ceiling is this much higher
 _ONCOMING_MPS = 0.5  # less is the noise of a lead that stands
 _KEPT_SHARE = 0.7  # of the gap that there is, or should be at rest: what must never be given up
