@@ -46,7 +46,7 @@
       lead_deceleration: 6.0  # The hardest that a lead may brake [m/s²]
       gap_noise: 0.1  # Standard deviation of `lead_gap` [m]
       memory: 2.0  # How long a lead that is lost is still predicted [s]
-      lost_deceleration: 4.0  # The hardest that a lost lead may begin to brake [m/s²]
+      lost_deceleration: 5.5  # The hardest that a lost lead may begin to brake [m/s²]
     actuator:
       delay: 0.0  # Time until a command starts to act [s]
       time_constant: 0.0  # First-order lag after the delay [s]

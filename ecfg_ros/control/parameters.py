@@ -155,8 +155,9 @@ class Following:
     lead_deceleration: float = setting(6.0, "The hardest that a lead may brake", "m/s²", 0.1, 50.0)
     gap_noise: float = setting(0.1, "Standard deviation of `lead_gap`", "m", 1e-4, 10.0)
     memory: float = setting(2.0, "How long a lead that is lost is still predicted", "s", 0.0, 10.0)
+    # A tenth above hard braking in traffic, since the vehicle may be heavier than is known yet.
     lost_deceleration: float = setting(
-        4.0, "The hardest that a lost lead may begin to brake", "m/s²", 0.1, 50.0
+        5.5, "The hardest that a lost lead may begin to brake", "m/s²", 0.1, 50.0
     )
 
 

@@ -10,10 +10,11 @@ from ecfg_ros.control import InputError, Parameters
 from ecfg_ros.control.estimation.lead import LeadTracker, Sighting
 from ecfg_ros.files.cycle_files import load_cycle
 from ecfg_ros.files.tables import Hints
+from ecfg_ros.simulation.closed_loop import simulate
 from ecfg_ros.simulation.cycles import Cycle
 from ecfg_ros.simulation.proving.ahead import braking_cycle, stop_behind
-from ecfg_ros.simulation.scene import DropOuts, Lead
-from support.rig import TOWN, car, prove
+from ecfg_ros.simulation.scene import DropOuts, Lead, Scene
+from support.rig import TOWN, car, prove, rough
 
 CYCLES = Path(__file__).parents[4] / "shared/data/cycles"
 
@@ -158,6 +159,31 @@ def test_without_a_memory_a_clear_road_is_believed_at_once():
     assert rig.drive(3.5, 10).speed[-1] > 1.5
 
 
+@pytest.mark.parametrize("start", [0.3, 1.0, 1.7])
+def test_a_stopped_car_that_is_lost_for_half_a_second_in_every_two(start):
+    drive = follow(0 * times(20), 130, 20, 20, spoil=lost(start, 0.5, 2))
+    assert drive.gap.min() > 3
+    assert drive.hold[-1]
+
+
+@pytest.mark.parametrize("speed", [6, 22])
+def test_a_lead_that_brakes_hard_just_as_it_is_lost(speed):
+    speeds = np.clip(speed - 5 * (times(7 + speed / 5) - 3), 0, speed)
+    assert follow(speeds, 4 + 1.5 * speed, spoil=lost(3, 2)).gap.min() > 1
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_drop_outs_cause_no_contact_on_a_robot(seed):
+    random, rig = np.random.default_rng(seed), rough(["small_robot", "rover"][seed % 2])
+    length, braking = random.uniform(0.2, 2), random.uniform(0.3, 2.5)
+    drop_outs = DropOuts(random.uniform(3, 6), length, length + random.uniform(0.5, 2))
+    speeds = Cycle("", np.array([0, 2, 5, 5 + 0.8 / braking]), np.array([0, 0.8, 0.8, 0]))
+    wanted = Cycle("", np.array([0, 12.0]), np.ones(2))
+    scene = Scene(Lead(speeds, 0.6, 0.02, False, seed, drop_outs))
+    drive = simulate(wanted, rig.controller.parameters, rig.vehicle, scene=scene)
+    assert drive.ahead.gap_m.min() > 0.2
+
+
 def test_a_lead_that_is_lost_in_a_bend():
     assert follow(15 + 0 * times(12), 26.5, wanted=28, spoil=lost(3, 2.5)).gap.min() > 15
 
@@ -169,7 +195,7 @@ def test_drop_outs_cause_no_contact(seed):
     random = np.random.default_rng(seed)
     length = random.uniform(0.1, 2)
     spoil = lost(random.uniform(1, 5), length, length + random.uniform(0.5, 3))
-    speed, braking = random.uniform(8, 22), random.uniform(1, 4)
+    speed, braking = random.uniform(8, 22), random.uniform(1, 5)
     if seed % 2:
         speeds, gap = (
             np.clip(speed - braking * (times(9 + speed / braking) - 3), 0, speed),
@@ -184,7 +210,7 @@ def test_drop_outs_cause_no_contact(seed):
 def test_a_lead_that_leaves_lets_go_within_a_second_of_the_memory():
     drive = follow(15 + 0 * times(8), 26.5, wanted=28, spoil=lost(2, math.inf))
     assert drive.acceleration[100:].min() > 0.5
-    assert drive.acceleration.min() > -2.5
+    assert drive.acceleration.min() > -3.5
     assert {each.governing for each in drive.commands[100:]} == {""}
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from ecfg_ros.simulation.baseline import BaselinePI
 from ecfg_ros.simulation.closed_loop import simulate
 from ecfg_ros.simulation.cycles import Cycle
 from ecfg_ros.simulation.streams import Stream
@@ -190,6 +191,23 @@ def test_a_stream_is_followed_closely_at_any_rate(name, hertz, jitter, spare):
     )
     assert drive.rms_error_mps <= spare * limit
     assert -drive.speed_mps.min() <= 0.05
+
+
+@pytest.mark.parametrize(
+    ("preset", "speed", "rate"),
+    [("car", 8, 1), ("car", 10, 1.5), ("small_robot", 0.7, 0.5), ("rover", 0.8, 0.8)],
+)
+def test_where_a_ramp_levels_off_it_overshoots_less_than_the_pi(preset, speed, rate):
+    cycle = ramps((speed, rate, 6))
+
+    def overshoot(is_pi):
+        rig = rough(preset)
+        parameters, stream = rig.controller.parameters, Stream(cycle, 20)
+        pi = BaselinePI(parameters) if is_pi else None
+        drive = simulate(cycle, parameters, rig.vehicle, controller=pi, stream=stream)
+        return drive.speed_mps.max() - speed
+
+    assert overshoot(False) < overshoot(True)
 
 
 def test_comfort_binds_on_a_streamed_ramp():
