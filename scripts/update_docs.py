@@ -5,8 +5,8 @@ from pathlib import Path
 
 from ecfg_ros.control import Parameters
 from ecfg_ros.control.schema import Settings
+from ecfg_ros.files.node_schemas import PlayerSettings, SimulatorSettings
 from ecfg_ros.files.parameter_files import parameter_file_text
-from ecfg_ros.nodes.schemas import PlayerSettings, SimulatorSettings
 
 ROOT = Path(__file__).parents[1]
 SCHEMAS = {"controller": Parameters, "simulator": SimulatorSettings, "player": PlayerSettings}

@@ -19,8 +19,8 @@ from ecfg_ros import control, solver
 from ecfg_ros.analysis.expectations import load_expected
 from ecfg_ros.cli.main import build_parser
 from ecfg_ros.control.messages import input_topics
+from ecfg_ros.files.node_schemas import PlayerSettings, SimulatorSettings
 from ecfg_ros.files.parameter_files import load_parameters, read_sections
-from ecfg_ros.nodes.schemas import PlayerSettings, SimulatorSettings
 from support.cli import ecfg_json
 
 HERE = Path(__file__).parent

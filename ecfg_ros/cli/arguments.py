@@ -6,9 +6,11 @@ import argparse
 import math
 from collections.abc import Callable
 
+from ..files.parameter_files import Configuration, load_configuration
 from ..files.tables import Hints
 from ..files.tables.headings import FORCE, GRADE, SPEED, TIME
 from ..simulation.cycles import BUILT_IN
+from .console import warn
 
 CYCLE_HELP = f"a table of speed against time, or one of: {', '.join(BUILT_IN)}"
 
@@ -20,6 +22,16 @@ def add_config(parser: argparse.ArgumentParser) -> None:
         help="a ROS parameter file, or one of: car (the default), paper, pedal_car, rover, "
         "small_robot",
     )
+    parser.add_argument(
+        "--node",
+        metavar="NAME",
+        help="the full name of the node whose sections apply, if the file is for several",
+    )
+
+
+def configuration_of(arguments: argparse.Namespace) -> Configuration:
+    """What `--config` and `--node` select."""
+    return load_configuration(arguments.config, warn, arguments.node)
 
 
 def add_cycle(parser: argparse.ArgumentParser, default: str | None = None) -> None:

@@ -12,10 +12,9 @@ from ..analysis.check.page import as_page
 from ..analysis.check.report import Check, as_lines, as_values
 from ..analysis.check.running import Job, run_jobs
 from ..files.errors import UserError
-from ..files.parameter_files import load_parameters
 from ..simulation.proving import DRIVES, ROUGH, Outcome
-from .arguments import add_config
-from .console import progress_bar, warn
+from .arguments import add_config, configuration_of
+from .console import progress_bar
 from .report import Report
 
 FILES = ("report.html",)
@@ -70,7 +69,8 @@ def _whole_number(most: int = 2**64 - 1) -> Callable[[str], int]:
 
 
 def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
-    parameters = load_parameters(arguments.config, warn)
+    configuration = configuration_of(arguments)
+    parameters = configuration.parameters
     names = [name for name in DRIVES if name in (arguments.drive or DRIVES)]
     drawn = [ROUGH] if arguments.rough else names  # the drives of a random vehicle
     if arguments.rough and arguments.fleet is None and arguments.vehicle is None:
@@ -101,16 +101,20 @@ def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
     # The whole path, so that the command for the worst case works in any folder.
     path = Path(arguments.config)
     check = Check(
-        str(path.absolute()) if path.is_file() else arguments.config,
-        parameters,
-        arguments.seed,
-        arguments.vehicle,
-        [done[job] for job in own if job in done],
-        [(job, done[job]) for job in fleet if job in done],
-        planned,
+        config=str(path.absolute()) if path.is_file() else arguments.config,
+        parameters=parameters,
+        seed=arguments.seed,
+        vehicle=arguments.vehicle,
+        outcomes=[done[job] for job in own if job in done],
+        fleet_results=[(job, done[job]) for job in fleet if job in done],
+        planned=planned,
+        node=configuration.node if arguments.node else None,
+        file_problems=tuple(configuration.problems),
     )
     if folder:
         (folder / FILES[0]).write_text(as_page(check), "utf-8", errors="backslashreplace")
+    if not failure and check.file_problems:
+        failure = f"the node will refuse {check.file_problems[0]}"
     if not failure and not check.passed:
         failure = f"{check.failed} of the drives failed" if check.failed else "drives are missing"
     return Report(as_lines(check), as_values(check) | {"interrupted": is_interrupted}, failure)

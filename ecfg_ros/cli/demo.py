@@ -9,17 +9,16 @@ from pathlib import Path
 
 from ..analysis.pacing import pace
 from ..analysis.plots import plot_drive
-from ..control import Parameters
 from ..files.cycle_files import load_cycle_or_route
 from ..files.errors import UserError
-from ..files.parameter_files import load_parameters, sibling_values
-from ..nodes.schemas import SCHEMAS
+from ..files.node_schemas import SCHEMAS
+from ..files.parameter_files import Configuration, sibling_values
 from ..simulation.closed_loop import simulate
 from ..simulation.cycles import Cycle
 from ..simulation.drive import Drive
 from ..simulation.routes import Route
 from ..simulation.vehicle import Physics, SimulatedVehicle
-from .arguments import add_config, add_cycle, hints_of
+from .arguments import add_config, add_cycle, configuration_of, hints_of
 from .closed_loop import drive_over_dds
 from .console import progress_bar, warn
 from .report import Report, drive_report
@@ -57,11 +56,12 @@ def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
 
 def _run_cycle(arguments: argparse.Namespace, has_ros: bool, picture: Path | None) -> Report:
     given = load_cycle_or_route(arguments.cycle, hints_of(arguments), warn)
-    parameters = load_parameters(arguments.config, warn)
+    configuration = configuration_of(arguments)
+    parameters = configuration.parameters
     cycle = pace(given, parameters) if isinstance(given, Route) else given  # for its duration
     with progress_bar("driving") as progress:
         if has_ros:
-            drive = _cycle_over_dds(arguments, parameters, cycle, progress)
+            drive = _cycle_over_dds(arguments, configuration, cycle, progress)
         else:
             warn(_NO_ROS)
             physics = Physics.matching(parameters.vehicle, parameters.actuator)
@@ -80,16 +80,16 @@ def _run_cycle(arguments: argparse.Namespace, has_ros: bool, picture: Path | Non
 
 def _cycle_over_dds(
     arguments: argparse.Namespace,
-    parameters: Parameters,
+    configuration: Configuration,
     cycle: Cycle,
     progress: Callable[[float], None],
 ) -> Drive:
     from ..nodes.recorder import Recorder
 
     # By value, since the file's sections may name another namespace than the demo's.
-    settings = {"controller": parameters.as_dict()}
+    settings = {"controller": configuration.parameters.as_dict()}
     for role, name in (("simulator", "vehicle_simulator"), ("reference", "cycle_player")):
-        values = sibling_values(arguments.config, name, parameters)
+        values = sibling_values(arguments.config, name, configuration)
         settings[role] = {k: v for k, v in values.items() if k in SCHEMAS[name].specs()}
     settings["simulator"]["initial_speed"] = cycle.first_speed_mps
     settings["reference"] |= {k: v for k, v in vars(hints_of(arguments)).items() if v}

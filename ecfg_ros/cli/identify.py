@@ -18,9 +18,16 @@ from ..analysis.plots import plot_fit
 from ..files.bags.files import is_bag
 from ..files.bags.reader import open_bag
 from ..files.errors import UserError
-from ..files.parameter_files import NODE_NAME, load_parameters, parameter_file_text
+from ..files.parameter_files import parameter_file_text
 from ..files.tables.headings import TORQUE
-from .arguments import add_bag_topics, add_config, add_table_options, hints_of, number_from
+from .arguments import (
+    add_bag_topics,
+    add_config,
+    add_table_options,
+    configuration_of,
+    hints_of,
+    number_from,
+)
 from .console import progress_bar, warn
 from .report import Report, table
 
@@ -43,7 +50,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
-    old = load_parameters(arguments.config, warn)
+    configuration = configuration_of(arguments)
+    old = configuration.parameters
     gearing = Gearing(arguments.gear_ratio, arguments.wheel_radius)
     if is_bag(arguments.log):
         with open_bag(arguments.log, warn, arguments.odometry_topic) as bag:
@@ -93,7 +101,7 @@ def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
         lines.append("Add --out DIR for a parameter file and a plot.")
     elif fitted:
         lines.append(
-            f"For a running node: ros2 param load /{NODE_NAME} "
+            f"For a running node: ros2 param load {configuration.node} "
             f"{shlex.quote(str(arguments.out / FILES[2]))}"
         )
         lines.append(f"{FILES[0]} is complete: loading it would also replace the node's limits.")

@@ -13,10 +13,9 @@ from ..analysis.plots import plot_drive
 from ..analysis.whole_cycle import plan_cycle
 from ..files.cycle_files import load_cycle_or_route
 from ..files.outputs import write_table
-from ..files.parameter_files import load_parameters
 from ..simulation.drive import Drive
 from ..simulation.routes import Route
-from .arguments import add_config, add_cycle, hints_of
+from .arguments import add_config, add_cycle, configuration_of, hints_of
 from .console import ticking, warn
 from .report import Report, speed_error_line
 
@@ -30,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
     given = load_cycle_or_route(arguments.cycle, hints_of(arguments), warn)
-    parameters = load_parameters(arguments.config, warn)
+    parameters = configuration_of(arguments).parameters
     started_s = perf_counter()
     with ticking("planning"):
         cycle = pace(given, parameters) if isinstance(given, Route) else given

@@ -25,11 +25,17 @@ from ..files.bags.writer import new_bag
 from ..files.cycle_files import load_cycle
 from ..files.errors import UserError
 from ..files.outputs import write_table
-from ..files.parameter_files import load_parameters
 from ..files.versions import VERSION_KEY, with_version
 from ..simulation.cycles import Cycle
 from ..simulation.drive import Drive
-from .arguments import add_bag_topics, add_config, add_table_options, hints_of, number_from
+from .arguments import (
+    add_bag_topics,
+    add_config,
+    add_table_options,
+    configuration_of,
+    hints_of,
+    number_from,
+)
 from .console import progress_bar, warn
 from .report import Report
 
@@ -71,7 +77,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
-    parameters, expected = load_parameters(arguments.config, warn), None
+    parameters, expected = configuration_of(arguments).parameters, None
     if arguments.expect is not None:
         path = arguments.bag if arguments.expect is _THE_BAG_ITSELF else Path(arguments.expect)
         expected = load_expected(

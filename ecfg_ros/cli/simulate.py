@@ -19,7 +19,7 @@ from ..files.cycle_files import load_cycle, load_cycle_or_route
 from ..files.errors import UserError
 from ..files.learnt_files import learnt_file_text, summary_of, why_nothing_is_learnt
 from ..files.outputs import write_table
-from ..files.parameter_files import find_parameter_file, load_parameters
+from ..files.parameter_files import find_parameter_file
 from ..files.versions import VERSION_KEY, with_version
 from ..simulation.baseline import BaselinePI
 from ..simulation.closed_loop import Exchange, simulate
@@ -30,7 +30,7 @@ from ..simulation.routes import Route
 from ..simulation.scene import FARTHEST_M, Lead, Scene
 from ..simulation.sensor_faults import SENSOR_FAULTS
 from ..simulation.vehicle import Car, Physics
-from .arguments import add_config, add_cycle, hints_of, number_from
+from .arguments import add_config, add_cycle, configuration_of, hints_of, number_from
 from .console import progress_bar, warn
 from .report import Report, drive_report
 
@@ -136,7 +136,7 @@ def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
     cycle = load_cycle_or_route(arguments.cycle, hints_of(arguments), warn)
     if isinstance(cycle, Route) and math.isfinite(arguments.stop_at):
         raise UserError("a route has its own stops; give it a row in place of --stop-at")
-    parameters = load_parameters(arguments.config, warn)
+    parameters = configuration_of(arguments).parameters
     if folder:
         _spare_the_config(arguments.config, arguments.out / FILES[3])
     vehicle, lead = (

@@ -17,8 +17,8 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 S = TypeVar("S", bound="Settings")
 
-# They are kept as text between commas, since ROS cannot tell the type of an empty list.
-_LISTS_OF_NAMES = (".joints",)
+# Lists are kept as text between commas, since ROS cannot tell the type of an empty list.
+_NAMES, _SIGNS = ".joints", ".joint_signs"
 
 
 class ParameterError(ValueError):
@@ -47,9 +47,15 @@ class Spec:
             return "true or false"
         return ", ".join(self.choices) or "any text"
 
+    def is_free_text(self, name: str) -> bool:
+        """Whether any text is allowed, so that `1e3` or `yes` would be meant as text."""
+        return isinstance(self.default, str) and not (self.choices or name.endswith(_SIGNS))
+
     def convert(self, name: str, value: Any) -> Any:
         """The value in this parameter's own type. The range is checked apart."""
-        if name.endswith(_LISTS_OF_NAMES) and isinstance(value, list | tuple):
+        if name.endswith(_SIGNS):
+            return _signs(name, value)
+        if name.endswith(_NAMES) and isinstance(value, list | tuple):
             if not all(isinstance(each, str) for each in value):
                 raise ParameterError(f"{name} must be a list of names, not {value!r}")
             return ", ".join(value)
@@ -73,6 +79,16 @@ class Spec:
             raise ParameterError(f"{name} must be in the range {limits}, not {value:g}")
         if self.choices and value not in self.choices:
             raise ParameterError(f"{name} must be one of {self.allowed}, not {value!r}")
+
+
+def _signs(name: str, value: Any) -> str:
+    """A list of 1 and -1, from a list, a single number, or text with commas."""
+    items = value.replace(",", " ").split() if isinstance(value, str) else value
+    items = items if isinstance(items, Iterable) else [items]
+    signs = [_parse_number(str(each)) for each in items]
+    if not all(each in (1, -1) for each in signs):
+        raise ParameterError(f"{name} must be a list of 1 and -1, not {value!r}")
+    return ", ".join("1" if each == 1 else "-1" for each in signs)
 
 
 def _parse_number(text: str) -> float | None:

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import json
-import math
-from collections.abc import Callable, Iterator
+import sys
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import yaml
 
@@ -15,11 +14,16 @@ from ..control.actuation.pedal_map import load_pedal_maps
 from ..control.schema import is_set_by_ros, unknown_name_message
 from .errors import UserError
 from .map_paths import with_maps_found
+from .missed_sections import check_file
 from .presets import preset_folder as preset_folder
+from .ros_yaml import SECTION_KEY, Value, empty_lists, read_parameter_file, typed_scalar
+from .sections import CONTROLLER, full_name, matches, sole_controller, values_for
 
-NODE_NAME = "velocity_controller"
-_OTHER_NODES = ("vehicle_simulator", "cycle_player")
-_SECTION = "ros__parameters"
+
+class Configuration(NamedTuple):
+    parameters: Parameters
+    node: str  # the full name of the node whose sections were read
+    problems: list[str]  # why the node would not start with the file
 
 
 def find_parameter_file(source: str) -> Path:
@@ -31,114 +35,108 @@ def find_parameter_file(source: str) -> Path:
     return presets[source.removesuffix(".yaml")]
 
 
-def load_parameters(source: str, warn: Callable[[str], None]) -> Parameters:
-    """The controller's parameters from a file or a preset's name; defaults for the rest."""
-    path = find_parameter_file(source)
-    values = _controller_values(path, read_sections(path))
-    known = Parameters.specs()
+def load_parameters(
+    source: str, warn: Callable[[str], None], node: str | None = None
+) -> Parameters:
+    """The parameters of `load_configuration`."""
+    return load_configuration(source, warn, node).parameters
+
+
+def load_configuration(
+    source: str, warn: Callable[[str], None], node: str | None = None
+) -> Configuration:
+    """Read the controller's parameters as its node would, with defaults for the rest.
+
+    Args:
+        source: A path, or the name of a preset.
+        warn: Gets each unknown name, and each reason why the node would refuse the file.
+        node: The node's full name. It is needed only if the file is for several controllers.
+
+    Raises:
+        UserError: The file is malformed or ambiguous, or a value is not allowed.
+    """
+    file = read_parameter_file(find_parameter_file(source))
+    path, known = file.path, Parameters.specs()
+    node = sole_controller(file) if node is None else full_name(node)
+    values = values_for(file, node)
+    if not any(matches(each.pattern, node) for each in file.sections):
+        patterns = ", ".join(each.pattern for each in file.sections[:8]) or "no node"
+        raise UserError(f"{path} has no parameters for {node.lstrip('/')}, only for {patterns}")
+    check_file(file, CONTROLLER, node, lambda _: None)  # it is no surprise that others are left out
     for name in values:
         if name not in known and not is_set_by_ros(name):
             warn(f"{path}: {unknown_name_message(name, known)}")
+    given, problems = _as_declared({k: v for k, v in values.items() if k in known}, path)
     try:
-        given = with_maps_found({k: v for k, v in values.items() if k in known}, [path], warn)
-        parameters = Parameters().updated(given)
+        parameters = Parameters().updated(with_maps_found(given, [path], warn))
         if parameters.actuator.has_pedals:
             load_pedal_maps(parameters.actuator)
     except ParameterError as error:
         raise UserError(f"{path}: {error}") from None
-    return parameters
+    problems = [*file.problems, *empty_lists(path, values), *problems]
+    if problems:
+        more = f" (and {len(problems) - 1} more)" if problems[1:] else ""
+        warn(f"the node will refuse {problems[0]}{more}")
+    return Configuration(parameters=parameters, node=node, problems=problems)
+
+
+def _as_declared(values: Mapping[str, Value], path: Path) -> tuple[dict[str, Any], list[str]]:
+    """The values with text kept as text, and a problem for each text that ROS would not keep."""
+    given, problems = {}, []
+    for name, (typed, text, line) in values.items():
+        given[name] = typed
+        spec = Parameters.specs()[name]
+        if text and not isinstance(typed, str) and spec.is_free_text(name):
+            given[name] = text
+            problems.append(f"{path}, line {line}: ROS reads {name} as {typed}; put it in quotes")
+    return given, problems
 
 
 def read_sections(path: Path) -> dict[str, dict[str, Any]]:
-    """For each node pattern in the file, its parameters by their dotted names."""
-    try:
-        document = yaml.load(path.read_bytes(), _StrictLoader)
-    except yaml.reader.ReaderError as error:
-        raise UserError(
-            f"{path}: not UTF-8 text at byte {error.position}; save it as UTF-8"
-        ) from None
-    except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line + 1 if error.problem_mark else 1
-        raise UserError(f"{path}, line {line}: not valid YAML: {error.problem}") from None
+    """For each node pattern in the file, without its leading slash, the values by dotted name."""
     sections: dict[str, dict[str, Any]] = {}
-    for keys, value in _leaves(document, ()):
-        if _SECTION not in keys[1:-1]:
-            raise UserError(
-                f"{path}: {'.'.join(keys) or 'the content'} is not a parameter under "
-                f"'/**:' or a node's name, and then '{_SECTION}:'"
-            )
-        split = keys.index(_SECTION)
-        node, name = "/".join(key.strip("/") for key in keys[:split]), ".".join(keys[split + 1 :])
-        if name in sections.setdefault(node, {}):
-            raise UserError(f"{path}: {name} is given twice")
-        sections[node][name] = value
+    for pattern, values, _ in read_parameter_file(path).sections:
+        sections.setdefault(pattern[1:], {}).update({k: v.typed for k, v in values.items()})
     return sections
 
 
-def sibling_values(source: str, node_name: str, parameters: Parameters) -> dict[str, Any]:
-    """What a file gives the simulator or the player, in any namespace, over the controller's."""
-    path = find_parameter_file(source)
-    sections = read_sections(path)
-    shared = {k: v for node in sections if node.endswith("*") for k, v in sections[node].items()}
-    named = [node for node in sections if node.rpartition("/")[2] == node_name]
-    own = {k: v for node in named for k, v in sections[node].items()}
+def sibling_values(source: str, name: str, controller: Configuration) -> dict[str, Any]:
+    """The controller's values, overridden by what the file gives the simulator or the player.
+
+    `ecfg demo` runs them in a namespace of its own. So the sibling is the one beside the
+    controller, or else the first of that name in the file.
+    """
+    file = read_parameter_file(find_parameter_file(source))
+    beside = f"{controller.node.rpartition('/')[0]}/{name}"
+    named = [each for each in file.sections if each.pattern.endswith(f"/{name}")]
+    own = [each for each in named if matches(each.pattern, beside)] or named[:1]
+    values = {k: v.typed for k, v in values_for(file, beside).items()}
+    values |= controller.parameters.as_dict()
+    values |= {k: v.typed for section in own for k, v in section.values.items()}
     try:
-        return with_maps_found(shared | parameters.as_dict() | own, [path], lambda _: None)
+        return with_maps_found(values, [file.path], lambda _: None)
     except ParameterError as error:
-        raise UserError(f"{path}: {error}") from None
-
-
-def _controller_values(path: Path, sections: dict[str, dict[str, Any]]) -> dict[str, Any]:
-    shared = [node for node in sections if node.endswith("*")]
-    named = [node for node in sections if node.rpartition("/")[2] == NODE_NAME]
-    if not named:  # the node may have been renamed
-        named = [
-            node
-            for node, values in sections.items()
-            if node not in shared
-            and node.rpartition("/")[2] not in _OTHER_NODES
-            and values.keys() & Parameters.specs().keys()
-        ]
-    if len([node for node in named if "*" not in node]) > 1:
-        raise UserError(f"{path} has parameters for {' and '.join(named)}; keep only one of them")
-    if not shared and not named:
-        raise UserError(f"{path} has no parameters for {NODE_NAME}, only for {', '.join(sections)}")
-    return {name: value for node in shared + named for name, value in sections[node].items()}
-
-
-def _leaves(value: Any, keys: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:
-    if not isinstance(value, dict) or len(keys) > 20:  # an alias can make a mapping contain itself
-        yield keys, value
-        return
-    for key, inner in value.items():
-        yield from _leaves(inner, (*keys, str(key)))
-
-
-class _StrictLoader(yaml.SafeLoader):
-    """PyYAML lets a repeated key silently replace a whole group."""
-
-    def construct_mapping(self, node: Any, deep: bool = False) -> Any:
-        seen = set()
-        for key, _ in node.value:
-            if str(key.value) in seen:
-                problem = f"'{key.value}' is given twice"
-                raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
-            seen.add(str(key.value))
-        return super().construct_mapping(node, deep)
+        raise UserError(f"{file.path}: {error}") from None
 
 
 def parameter_file_text(parameters: Parameters, heading: str) -> str:
     """A complete file that applies to the node in any namespace."""
-    lines, open_group = [f"# {heading}", "/**:", f"  {_SECTION}:"], ""
+    lines, open_group = [f"# {heading}", "/**:", f"  {SECTION_KEY}:"], ""
     for name, value in parameters.as_dict().items():
         group, _, key = name.rpartition(".")
         if group != open_group:
             lines.append(f"    {group}:")
             open_group = group
-        entry = yaml.safe_dump({key: value}, width=math.inf).strip()
-        if "\n" in entry:
-            entry = f"{key}: {json.dumps(value)}"
         spec = Parameters.specs()[name]
         note = f"{spec.description} [{spec.unit}]" if spec.unit else spec.description
-        lines.append(f"{'      ' if group else '    '}{entry}  # {note}")
+        lines.append(f"{'      ' if group else '    '}{key}: {_scalar(value)}  # {note}")
     return "\n".join(lines) + "\n"
+
+
+def _scalar(value: Any) -> str:
+    """The value on one line, quoted wherever ROS or YAML 1.1 would give text another type."""
+    needs_quotes = isinstance(value, str) and not (
+        isinstance(typed_scalar(value), str) and value.isprintable()
+    )
+    text = yaml.safe_dump(value, default_style='"' if needs_quotes else None, width=sys.maxsize)
+    return text.splitlines()[0]

@@ -9,12 +9,12 @@ from rclpy.node import Node
 from std_msgs.msg import Float64, Float64MultiArray
 
 from ..files.cycle_files import load_cycle_or_route
+from ..files.node_schemas import PlayerSettings
 from ..files.tables import Hints
 from ..simulation.cycles import Cycle
 from ..simulation.routes import Route
 from . import qos
 from .route_player import RoutePlayer
-from .schemas import PlayerSettings
 from .settings import NODE_OPTIONS, declare_settings
 
 

@@ -11,7 +11,7 @@ from rclpy.signals import SignalHandlerOptions
 
 from ..control import ParameterError
 from ..files.errors import UserError, one_line
-from ..files.parameter_files import read_sections
+from ..files.ros_yaml import empty_lists, read_parameter_file
 from .executors import executor_class
 from .settings import parameter_files
 
@@ -25,8 +25,7 @@ def run(program: str, node_class: Callable[[], Any], interrupted: Callable[[], b
     """
     try:
         make_executor = executor_class(getattr(node_class, "suits_events", False))
-        _initialise()
-        node = node_class()
+        node = _start(node_class)
     except (UserError, ParameterError, OSError) as error:
         print(f"{program}: {one_line(error)}", file=sys.stderr)
         rclpy.try_shutdown()
@@ -45,11 +44,21 @@ def run(program: str, node_class: Callable[[], Any], interrupted: Callable[[], b
     return 0
 
 
-def _initialise() -> None:
-    # rcl reports a bad file in several lines of its own source locations, so look at it first.
-    for path in parameter_files():
-        read_sections(path)
+def _start(node_class: Callable[[], Any]) -> Any:
+    """ROS reports a bad file with its own source locations, so the cause is taken from the file."""
+    files = [read_parameter_file(path) for path in parameter_files()]
+    problems = [problem for file in files for problem in file.problems]
     try:
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
-        raise UserError(f"ROS refused the arguments: {str(error).partition(', at ')[0]}") from None
+        refusal = f"ROS refused the arguments: {str(error).partition(', at ')[0]}"
+        is_in_a_file = problems and "params file" in str(error)
+        raise UserError(problems[0] if is_in_a_file else refusal) from None
+    try:
+        return node_class()
+    except ValueError as error:
+        if "PARAMETER_NOT_SET" not in str(error):
+            raise
+        for file in files:
+            problems += [p for each in file.sections for p in empty_lists(file.path, each.values)]
+        raise UserError(problems[0] if problems else "ROS refuses an empty list after -p") from None

@@ -9,11 +9,11 @@ from sensor_msgs.msg import Range
 from std_msgs.msg import Float64
 
 from ..files.cycle_files import load_cycle
+from ..files.node_schemas import SimulatorSettings
 from ..files.tables import Hints
 from ..simulation.scene import FARTHEST_M, Lead, Scene, View
 from ..simulation.vehicle import Car
 from . import qos
-from .schemas import SimulatorSettings
 
 _LOG_PERIOD_S = 5.0  # of simulated time; a dozen lines a minute can be read as they come
 

@@ -13,10 +13,12 @@ from rclpy.parameter import Parameter
 
 from ..control import Parameters
 from ..control.schema import Settings, Spec, is_set_by_ros, unknown_name_message
+from ..files.errors import UserError
 from ..files.map_paths import is_map, with_maps_found
+from ..files.missed_sections import check_file
+from ..files.node_schemas import SCHEMAS
 from ..files.parameter_files import read_sections
-from .schemas import SCHEMAS
-from .sections import check_file
+from ..files.ros_yaml import read_parameter_file
 
 S = TypeVar("S", bound=Settings)
 
@@ -57,8 +59,12 @@ class MapFinder:
 def declare_settings(node: Any, defaults: S, live: bool = False) -> S:
     """Declare every setting, and return them with the files' and the command line's values."""
     kind = next(name for name, schema in SCHEMAS.items() if isinstance(defaults, schema))
-    for path in parameter_files():
-        check_file(path, kind, node.get_fully_qualified_name(), node.get_logger().warning)
+    for file in map(read_parameter_file, parameter_files()):
+        names = check_file(file, kind, node.get_fully_qualified_name(), node.get_logger().warning)
+        # rcl loses its place in some files, and then gives the values that follow other names.
+        if lost := sorted(name for name in names if not node.has_parameter(name)):
+            cause = next(iter(file.problems), f"{file.path}: simplify its nesting")
+            raise UserError(f"ROS did not read {lost[0]} from {cause}")
     specs, maps = defaults.specs(), MapFinder(node.get_logger().warning)
     given = {}
     for name, parameter in node.get_parameters_by_prefix("").items():

@@ -16,12 +16,12 @@ from rosgraph_msgs.msg import Clock as ClockMessage
 from std_msgs.msg import Bool, Float64, Int8
 
 from ..control.messages import quaternion_on_slope
+from ..files.node_schemas import SimulatorSettings
 from ..simulation.engines import build_car
 from ..simulation.vehicle import Physics
 from . import qos
 from .peers import rivalry
 from .scene_player import ScenePlayer
-from .schemas import SimulatorSettings
 from .settings import NODE_OPTIONS, declare_settings
 
 _LOCKSTEP_PATIENCE_S = 1.0

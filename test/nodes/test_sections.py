@@ -4,9 +4,10 @@ import pytest
 import yaml
 
 from ecfg_ros.files.errors import UserError
+from ecfg_ros.files.missed_sections import check_file
+from ecfg_ros.files.node_schemas import SCHEMAS
 from ecfg_ros.files.parameter_files import preset_folder
-from ecfg_ros.nodes.schemas import SCHEMAS
-from ecfg_ros.nodes.sections import check_file
+from ecfg_ros.files.ros_yaml import read_parameter_file
 from support.ros import Bench
 
 LIMIT = {"limits": {"force_max": 8.0}}
@@ -71,7 +72,12 @@ def test_a_shared_file_applies_and_a_foreign_one_gets_a_warning(probe, tmp_path)
 def test_verdicts(tmp_path, sections, verdict):
     warnings, path = [], write(tmp_path, sections)
     try:
-        check_file(path, "velocity_controller", "/a/velocity_controller", warnings.append)
+        check_file(
+            read_parameter_file(path),
+            "velocity_controller",
+            "/a/velocity_controller",
+            warnings.append,
+        )
     except UserError:
         assert verdict == "refused"
     else:
@@ -81,4 +87,4 @@ def test_verdicts(tmp_path, sections, verdict):
 @pytest.mark.parametrize("name", SCHEMAS)
 def test_every_preset_suits_every_node(name):
     for path in preset_folder().glob("*.yaml"):
-        check_file(path, name, f"/a/{name}", pytest.fail)
+        check_file(read_parameter_file(path), name, f"/a/{name}", pytest.fail)

@@ -62,6 +62,7 @@ def as_page(check: Check) -> str:
         f'<h1 class="{style}">{escape(verdict(check))}</h1>',
         f"<p><code>{escape(check.config)}</code>, simulated by ecfg {__version__} "
         f'on {escape(vehicle)}. Its <a href="#parameters">parameters</a> are at the end.</p>',
+        *(f'<p class="FAIL">{escape(each)}</p>' for each in check.file_problems),
         fleet if is_fleet_first else "",
         f"<h2>Summary</h2><table>{''.join(map(_summary_row, outcomes))}</table>",
         "" if is_fleet_first else fleet,

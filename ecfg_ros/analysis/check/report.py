@@ -23,6 +23,8 @@ class Check:
     outcomes: list[Outcome]
     fleet_results: list[tuple[Job, Outcome]]
     planned: int  # drives, with the fleet's
+    node: str | None = None  # as chosen with `--node`
+    file_problems: tuple[str, ...] = ()  # why the node would not start with the file
 
     @property
     def finished(self) -> int:
@@ -39,7 +41,7 @@ class Check:
 
     @property
     def passed(self) -> bool:
-        return self.is_complete and not self.failed
+        return self.is_complete and not self.failed and not self.file_problems
 
     @property
     def conditions(self) -> Conditions | None:
@@ -61,6 +63,8 @@ def verdict(check: Check) -> str:
         counts += f" ({left_out} more not applicable)"
     if check.fleet:
         counts += f", and {check.fleet.passed} of {check.fleet.drives} in the fleet"
+    if check.file_problems:
+        return f"FAILED: the node will refuse the parameter file; {counts}"
     if not check.is_complete:
         return f"INCOMPLETE: stopped after {check.finished} of {check.planned}; so far {counts}"
     if not driven:
@@ -91,8 +95,9 @@ def rerun_command(check: Check, job: Job | None = None) -> str | None:
     if not (job := job or (check.fleet.worst if check.fleet else None)):
         return None
     drive = "--rough" if job.drive == ROUGH else f"--drive {job.drive}"
+    node = f" --node {_shell_word(check.node)}" if check.node else ""
     return (
-        f"ecfg check --config {_shell_word(check.config)} --seed {check.seed} "
+        f"ecfg check --config {_shell_word(check.config)}{node} --seed {check.seed} "
         f"--vehicle {job.vehicle} {drive} --out {job.drive}_{check.seed}_{job.vehicle}"
     )
 
@@ -159,6 +164,7 @@ def as_values(check: Check) -> dict[str, Any]:
     return {
         "passed": check.passed,
         "complete": check.is_complete,
+        "file_problems": list(check.file_problems),
         "seed": check.seed,
         "vehicle": check.vehicle,
         "conditions": check.conditions._asdict() if check.conditions else None,

@@ -2,39 +2,47 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Collection
-from pathlib import Path
 
 from ..control.schema import is_set_by_ros
-from ..files.errors import UserError
-from ..files.parameter_files import read_sections
-from .schemas import SCHEMAS
+from .errors import UserError
+from .node_schemas import SCHEMAS
+from .ros_yaml import ParameterFile
+from .sections import COMMON_NAMES, matches, values_for
 
 _KEYS = {name: frozenset(schema.specs()) for name, schema in SCHEMAS.items()}
 _ALL_KEYS = frozenset().union(*_KEYS.values())
-# Other people's nodes use these names too, so they do not show whose a section is.
-_COMMON_KEYS = {
-    *("autostart", "control_rate", "enable_stamped_cmd_vel", "frame_id"),
-    *("command_timeout", "fault", "latency", "publish_clock", "real_time_factor", "step"),
-    *("loop", "rate"),
-}
 
 
-def check_file(path: Path, kind: str, full_name: str, warn: Callable[[str], None]) -> None:
-    """`kind` is the node's default name, and `full_name` the one that it runs under."""
-    sections = {
-        "/" + pattern.lstrip("/"): keys
-        for pattern, values in read_sections(path).items()
-        if (keys := {key for key in values if not is_set_by_ros(key)})
-    }
-    applied = [each for each in sections if _matches(each, full_name)]
+def check_file(
+    file: ParameterFile, kind: str, full_name: str, warn: Callable[[str], None]
+) -> set[str]:
+    """Return the names of the node's parameters that the file sets.
+
+    Args:
+        file: The parameter file.
+        kind: The node's default name.
+        full_name: The name that it runs under.
+        warn: Gets a message if a section may have been meant for the node, and misses it.
+
+    Raises:
+        UserError: A value is missing, sections contradict each other, or all miss the node.
+    """
+    path, given = file.path, values_for(file, full_name)
+    for key, value in given.items():
+        if value.typed is None and key in _KEYS[kind]:
+            raise UserError(f"{path}, line {value.line}: {key} has no value that ROS can read")
+    applied_keys = {key for key in given if not is_set_by_ros(key)}
+    sections: dict[str, set[str]] = {}
+    for pattern, values, _ in file.sections:
+        if keys := {key for key in values if not is_set_by_ros(key)}:
+            sections.setdefault(pattern, set()).update(keys)
+    applied = [each for each in sections if matches(each, full_name)]
     missed = [
         each
         for each, keys in sections.items()
         if each not in applied and _is_meant_for(kind, full_name, each, keys)
     ]
-    applied_keys = {key for each in applied for key in sections[each]}
     mismatch = f"the section {' or '.join(missed)} does not match the node {full_name}"
     if missed and not applied_keys & _KEYS[kind]:
         raise UserError(
@@ -46,20 +54,14 @@ def check_file(path: Path, kind: str, full_name: str, warn: Callable[[str], None
         warn(f"{path}: {mismatch}, which takes only the values under {' and '.join(applied)}")
     elif sections and not applied_keys & _ALL_KEYS:
         warn(f"{path} has no parameters for {full_name}; its sections are {', '.join(sections)}")
-
-
-def _matches(pattern: str, full_name: str) -> bool:
-    """As in rclpy: `*` stands for one level of the name, and `**` for any number."""
-    wildcards = {"*": r"/\w+", "**": r"(/\w+)*"}
-    levels = [wildcards.get(each, re.escape(f"/{each}")) for each in pattern.split("/")[1:]]
-    return re.fullmatch("".join(levels), full_name) is not None
+    return applied_keys & _KEYS[kind]
 
 
 def _is_meant_for(kind: str, full_name: str, pattern: str, keys: Collection[str]) -> bool:
     name, ours = pattern.rpartition("/")[2], _KEYS[kind].intersection(keys)
     if name in (kind, full_name.rpartition("/")[2]):
         return bool(ours)
-    if name in SCHEMAS or not ours - _COMMON_KEYS:
+    if name in SCHEMAS or not ours - COMMON_NAMES:
         return False
     if name.endswith("*"):
         return True

@@ -1,0 +1,127 @@
+"""Chooses the sections of a parameter file that apply to a node, for tools and nodes alike."""
+
+from __future__ import annotations
+
+import itertools
+import re
+
+from ..control import Parameters
+from .errors import UserError
+from .ros_yaml import ParameterFile, Section, Value
+
+CONTROLLER = "velocity_controller"
+_SIBLINGS = ("vehicle_simulator", "cycle_player")
+# Other people's nodes use these names too, so they do not show whose a section is.
+COMMON_NAMES = {
+    *("autostart", "control_rate", "enable_stamped_cmd_vel", "frame_id"),
+    *("command_timeout", "fault", "latency", "publish_clock", "real_time_factor", "step"),
+    *("loop", "rate"),
+}
+# Choosing a node compares every candidate with every section, so a fleet's file needs `--node`.
+_MOST_CANDIDATES = 64
+
+
+def matches(pattern: str, node: str) -> bool:
+    """As in rclpy, `*` stands for one level of the node's full name, and `**` for any number."""
+    levels = node.split("/")[1:]
+    ends = {0}  # how many levels of the name the pattern so far can cover
+    for part in pattern.split("/")[1:]:
+        if part == "**":
+            ends = set(range(min(ends), len(levels) + 1)) if ends else ends
+        else:
+            ends = {n + 1 for n in ends if n < len(levels) and part in ("*", levels[n])}
+    return len(levels) in ends
+
+
+def values_for(file: ParameterFile, node: str) -> dict[str, Value]:
+    """The values that a file gives the node of this full name. As in ROS, a later section wins.
+
+    Raises:
+        UserError: A section contradicts a more specific one before it. ROS would take the later
+            value, which is rarely meant, or else the earlier one if a `-p` flag precedes the file.
+    """
+    values: dict[str, Value] = {}
+    givers: dict[str, list[Section]] = {}
+    for section in _sections_for(file, node):
+        for name, value in section.values.items():
+            earlier = givers.setdefault(name, [])
+            strongest = max(reversed(earlier), key=_specificity, default=section)
+            if (
+                _specificity(strongest) > _specificity(section)
+                and strongest.values[name].typed != value.typed
+            ):
+                raise UserError(
+                    f"{file.path}: the sections {strongest.pattern} (line "
+                    f"{strongest.values[name].line}) and {section.pattern} (line {value.line}) "
+                    f"give {name} different values, and which one ROS takes depends on their "
+                    f"order and on the command line; put {section.pattern} first, or remove one"
+                )
+            earlier.append(section)
+            values[name] = value
+    return values
+
+
+def full_name(node: str) -> str:
+    """The name that the user gave for a node, with its leading slash."""
+    if not re.fullmatch(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", node, re.ASCII):
+        raise UserError(f"--node takes a full name such as /robot/{CONTROLLER}, not '{node}'")
+    return "/" + node.removeprefix("/")
+
+
+def sole_controller(file: ParameterFile) -> str:
+    """The full name of the controller that a file is for, where the user has not named it.
+
+    Raises:
+        UserError: The file gives different values to several controllers.
+    """
+    sections = _controller_sections(file)
+    leaves = dict.fromkeys(_leaf(each) for each in sections)
+    names = [each for each in leaves if "*" not in each] or [CONTROLLER]
+    namespaces = dict.fromkeys(_example_namespace(each.pattern) for each in sections) or [""]
+    nodes = [f"{namespace}/{name}" for namespace, name in itertools.product(namespaces, names)]
+    if len(nodes) <= _MOST_CANDIDATES:
+        applied = {n: {s.pattern for s in sections if matches(s.pattern, n)} for n in nodes}
+        # A node that gets only some of another's sections, such as `/**`, is no rival to it.
+        nodes = [n for n in nodes if not any(applied[n] < other for other in applied.values())]
+        first, *others = (_controller_values(file, each) for each in nodes)
+        if all(each == first for each in others):
+            return nodes[0]
+    patterns = [s.pattern for s in sections if not all(matches(s.pattern, n) for n in nodes[:2])]
+    raise UserError(
+        f"{file.path} has parameters for several nodes, under {' and '.join(patterns[:8])}; "
+        f"choose one with --node, such as --node {nodes[0]}"
+    )
+
+
+def _sections_for(file: ParameterFile, node: str) -> list[Section]:
+    return [each for each in file.sections if matches(each.pattern, node)]
+
+
+def _specificity(section: Section) -> int:
+    """0 for every node, 1 for the nodes of a namespace, and 2 for a node that is named."""
+    return 0 if section.is_global else 1 if section.pattern.endswith("*") else 2
+
+
+def _controller_values(file: ParameterFile, node: str) -> dict[str, object]:
+    known = Parameters.specs()
+    return {name: each.typed for name, each in values_for(file, node).items() if name in known}
+
+
+def _controller_sections(file: ParameterFile) -> list[Section]:
+    """The sections that seem to be meant for a controller, which may have been renamed."""
+    known = Parameters.specs().keys()
+    ours = [s for s in file.sections if s.values.keys() & known and _leaf(s) not in _SIBLINGS]
+    if named := [each for each in file.sections if _leaf(each) == CONTROLLER]:
+        ours = [each for each in ours if "*" in _leaf(each)]
+    clearly_ours = [each for each in ours if each.values.keys() & known - COMMON_NAMES]
+    return named + clearly_ours or ours
+
+
+def _leaf(section: Section) -> str:
+    return section.pattern.rpartition("/")[2]
+
+
+def _example_namespace(pattern: str) -> str:
+    """A namespace that the pattern matches."""
+    levels = pattern.split("/")[1:-1]
+    return "".join("/robot" if each == "*" else f"/{each}" for each in levels if each != "**")
