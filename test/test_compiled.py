@@ -11,7 +11,6 @@ from ecfg_ros.control.warm_up import warm_up
 from ecfg_ros.solver import Graph, factor, solve
 from ecfg_ros.solver.methods import progress
 from ecfg_ros.solver.methods.stepping.run import Run
-from ecfg_ros.solver.systems import kernel_choice
 from support.paper import paper_graph, random_reference
 from support.rig import Rig
 
@@ -105,17 +104,6 @@ def test_the_compiled_loop_heeds_the_clock_and_lets_an_interrupt_through(monkeyp
     monkeypatch.setattr(progress, "perf_counter", interrupt)
     with pytest.raises(KeyboardInterrupt):
         solve(graph, compiled=True, time_limit_s=2)
-
-
-def test_without_numba_numpy_serves_unless_compiling_is_demanded(monkeypatch):
-    monkeypatch.setitem(sys.modules, "ecfg_ros.solver.systems.compiled.kernels", None)
-    monkeypatch.setattr(
-        kernel_choice, "_compiled_kernels", kernel_choice._compiled_kernels.__wrapped__
-    )
-    graph = paper_graph(random_reference(0, 5))[0]
-    assert solve(graph).converged
-    with pytest.raises(ImportError, match="'fast' extra"):
-        solve(graph, compiled=True)
 
 
 @pytest.mark.skipif("ECFG_ROS_COMPILED" in os.environ, reason="compiling may be switched off")

@@ -68,6 +68,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(arguments: Any) -> None:
     from ..files.outputs import refuse_to_overwrite, staged_folder
+    from ..solver.systems.compile_errors import compile_warnings_to
+    from .console import warn
 
     module, out = arguments.module, arguments.out
     if out:
@@ -76,7 +78,8 @@ def _run(arguments: Any) -> None:
         if not arguments.force:
             refuse_to_overwrite(out, module.FILES)
     with staged_folder(out) if out else contextlib.nullcontext() as folder:
-        report = module.run(arguments, folder)
+        with compile_warnings_to(warn):
+            report = module.run(arguments, folder)
         written = [name for name in module.FILES if folder and (folder / name).exists()]
     if written:
         report.lines.append(f"Wrote {', '.join(written)} to {out}")

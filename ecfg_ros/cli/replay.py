@@ -105,14 +105,17 @@ def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
         )
         title = f"{arguments.bag.resolve().name} (open loop)"
         plot_drive(drive, parameters.limits, title, folder / FILES[1], "recorded")
+    if drive.failure:
+        report.failure = drive.failure
     if expected is not None:
         found, period_s = Forces(drive.time_s, drive.force_n), 1 / parameters.control_rate
-        report.failure = first_difference(found, expected, period_s, arguments.tolerance)
-        report.values["matches"] = report.failure is None
+        difference = first_difference(found, expected, period_s, arguments.tolerance)
+        report.values["matches"] = difference is None
         report.values["expected_version"] = expected.version
-        if report.failure and (advice := version_advice(expected)):
-            report.failure += f". {advice}"
-        if not report.failure:
+        if difference and (advice := version_advice(expected)):
+            difference += f". {advice}"
+        report.failure = report.failure or difference
+        if not difference:
             report.lines.append(
                 f"All commands are within {arguments.tolerance:g} N of those expected."
             )

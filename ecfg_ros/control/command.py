@@ -42,6 +42,7 @@ class Command:
     fault_code: Fault = Fault.NONE  # `fault`, for programs
     innovation_mps: float = math.nan  # the latest reading, less the estimator's prediction of it
     test_ratio: float = 0.0  # of the fault detector that is nearest to its limit, which is 1
+    internal_error: str = ""  # an exception in the solver, which this step has ridden out
 
     @property
     def mass_kg(self) -> float:

@@ -300,4 +300,5 @@ class Cycle:
             fault_code=fault.code,
             innovation_mps=estimate.innovation_mps if has_odometry else math.nan,
             test_ratio=diagnosis.test_ratio,
+            internal_error=tracked.failure if tracked.has_raised else "",
         )

@@ -13,6 +13,7 @@ from std_srvs.srv import Trigger
 
 from ..control import Controller, ParameterError, Parameters, State
 from ..control.warm_up import warm_up, will_compile
+from ..solver.systems.compile_errors import compile_warnings_to
 from .controller_parts.diagnostics import Reporter
 from .controller_parts.discovery import Discovery
 from .controller_parts.inputs import Inputs
@@ -41,7 +42,8 @@ class ControllerNode(LifecycleNode):
         self._maps = MapFinder(self.get_logger().warning)
         if will_compile(parameters):
             self.get_logger().info("loading compiled kernels; the first start takes some seconds")
-        warm_up(parameters)
+        with compile_warnings_to(self.get_logger().warning):
+            warm_up(parameters)
         self._controller = Controller(parameters)
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self._reporter = Reporter(self)

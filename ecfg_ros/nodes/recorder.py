@@ -11,7 +11,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import Float64, Float64MultiArray
 
-from ..control import Command, State
+from ..control import Command, Fault, State
 from ..control.messages import seconds
 from ..simulation.drive import Drive, DriveLog
 
@@ -29,6 +29,7 @@ class Recorder:
         self._start_s: float | None = None
         self._odometry: tuple[float, float] | None = None
         self._force_n: float | None = None
+        self._fault_code, self._fault = Fault.NONE, ""
         self._state, self._disturbance_n, self._solve_time_s = State.WAITING, 0.0, 0.0
         node.create_subscription(Odometry, "odom", self._on_odometry, 100)
         node.create_subscription(Float64, "force_command", self._on_force, 100)
@@ -65,6 +66,8 @@ class Recorder:
                 float(values["disturbance_n"]),
             )
             self._solve_time_s = float(values["solve_time_ms"]) / 1e3
+            self._fault_code = Fault[values["fault_code"]]
+            self._fault = message.status[0].message if self._fault_code else ""
 
     def _on_profile(self, message: Any) -> None:
         if self._odometry is None or self._force_n is None:
@@ -73,6 +76,13 @@ class Recorder:
         if self._start_s is None:
             self._start_s = time_s
         self.elapsed_s = time_s - self._start_s
-        command = Command(self._force_n, False, self._state, disturbance_n=self._disturbance_n)
+        command = Command(
+            force_n=self._force_n,
+            brake_hold=False,
+            state=self._state,
+            fault=self._fault,
+            fault_code=self._fault_code,
+            disturbance_n=self._disturbance_n,
+        )
         self._log.add(self.elapsed_s, message.data[0], speed_mps, command, self._solve_time_s)
         self._solve_time_s = 0.0  # each report counts once

@@ -109,7 +109,7 @@ def simulate(
     return dataclasses.replace(
         drive,
         ahead=ahead if looks_ahead else None,
-        failure=course.failure,
+        failure=drive.failure or course.failure,
         pedals=Pedals(*pedals) if vehicle.physics.pedal_maps else None,
         wheel_speed_mps=None if np.array_equal(wheels_mps, drive.speed_mps) else wheels_mps,
     )

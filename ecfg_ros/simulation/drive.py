@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..control import Command, State
+from ..control import Command, Fault, State
 from ..solver.arrays import Floats
 
 AT_REST_MPS = 0.01  # in a second it moves less than the centimetre that reports print
@@ -76,7 +76,7 @@ class Drive:
     pedals: Pedals | None = None
     wheel_speed_mps: Floats | None = None  # of the driven wheels, if they can slip
     ahead: Ahead | None = None
-    failure: str = ""  # why it ended before its route did
+    failure: str = ""  # an internal error, or why it ended before its route did
 
     @property
     def distance_m(self) -> float:
@@ -109,6 +109,7 @@ class DriveLog:
     def __init__(self) -> None:
         self._values = array("d")
         self._learning = array("d")
+        self._failure = ""
 
     def add(
         self,
@@ -121,6 +122,10 @@ class DriveLog:
         self._values.extend((time_s, reference_mps, speed_mps, command.force_n))
         self._values.extend((command.disturbance_n, solve_time_s, _STATES.index(command.state)))
         self._learning.extend(_learning_of(command.learnt))
+        # The controller's problem is always feasible, so no scenario excuses a failed solver.
+        error = command.fault if command.fault_code is Fault.SOLVER else command.internal_error
+        if error and not self._failure:
+            self._failure = f"internal error at {time_s:.2f} s: {error}"
 
     def drive(self) -> Drive:
         time_s, reference, speed, force, disturbance, solve_time_s, codes = (
@@ -128,4 +133,14 @@ class DriveLog:
         )
         states = np.array([str(state) for state in _STATES], dtype=object)[codes.astype(int)]
         learning = Learning(*np.array(self._learning).reshape(-1, len(Learning._fields)).T)
-        return Drive(time_s, reference, speed, force, disturbance, solve_time_s, states, learning)
+        return Drive(
+            time_s=time_s,
+            reference_mps=reference,
+            speed_mps=speed,
+            force_n=force,
+            disturbance_n=disturbance,
+            solve_time_s=solve_time_s,
+            state=states,
+            learning=learning,
+            failure=self._failure,
+        )

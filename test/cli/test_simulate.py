@@ -1,3 +1,5 @@
+import itertools
+import re
 import sys
 from pathlib import Path
 
@@ -5,8 +7,9 @@ import numpy as np
 import pytest
 import yaml
 
+from ecfg_ros.control.planning.tracker import Tracker
 from ecfg_ros.simulation.sensor_faults import SENSOR_FAULTS
-from support.cli import ecfg_json, refusal
+from support.cli import ecfg, ecfg_json, refusal
 
 CONFIG = Path(__file__).parents[2] / "config"
 
@@ -73,3 +76,19 @@ def test_what_cannot_be_simulated_is_refused(tmp_path):
     broken = tmp_path / "broken.csv"
     broken.write_text("default,0,10\n0,0,0\n1,2,oops\n")
     assert "broken.csv" in why("--config", pedal_config(tmp_path, broken))
+
+
+@pytest.mark.parametrize("count", [1, 1000], ids=["once", "always"])
+def test_an_internal_error_fails_the_command_and_keeps_the_results(
+    ramp, tmp_path, monkeypatch, count
+):
+    replan, calls = Tracker._replan, itertools.count(-5)
+
+    def failing(*arguments):
+        return 1 / 0 if 0 <= next(calls) < count else replan(*arguments)
+
+    monkeypatch.setattr(Tracker, "_replan", failing)
+    outcome = ecfg("simulate", ramp, "--out", tmp_path / "out")
+    assert outcome.status == 1
+    assert re.fullmatch(r"ecfg: internal error at .* s: ZeroDivisionError.*\n", outcome.err)
+    assert ecfg("replay", tmp_path / "out/drive_bag").status == (count > 1)

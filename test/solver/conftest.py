@@ -9,5 +9,5 @@ def kernels(request, monkeypatch):
     is_compiled = request.param == "compiled"
     if is_compiled:
         pytest.importorskip("numba")
-    monkeypatch.setattr(kernel_choice, "_IS_ON_BY_DEFAULT", is_compiled)
+    monkeypatch.setattr(kernel_choice, "_is_on_by_default", is_compiled)
     return kernel_choice.choose_kernels(is_compiled)

@@ -11,6 +11,7 @@ import os
 import signal
 import subprocess
 import sys
+import warnings
 from collections import deque
 from collections.abc import Generator, Sequence
 from multiprocessing.connection import Connection, Pipe, wait
@@ -19,6 +20,7 @@ from typing import Any
 from ...control import Parameters
 from ...files.errors import UserError
 from ...simulation.proving import Outcome
+from ...solver.systems.compile_errors import CompileWarning
 from .jobs import Job, fill_kernel_cache, run_job
 
 _ONE_THREAD = dict.fromkeys(
@@ -50,9 +52,9 @@ def run_on_cores(
 
     with contextlib.ExitStack() as stack:
         workers = [_Worker(stack) for _ in range(min(usable_cores(), len(jobs)))]
-        if len(workers) > 1:
-            workers[0].ask("the solver's start", fill_kernel_cache, parameters)
-            workers[0].answer()
+        workers[0].ask("the solver's start", fill_kernel_cache, parameters)
+        for message in workers[0].answer():
+            warnings.warn(message, CompileWarning, stacklevel=2)
         for worker in workers:
             give_work(worker)
         while busy:
@@ -65,6 +67,8 @@ def run_on_cores(
 
 def serve(descriptor: str) -> None:
     """A child's life. It ends when the parent's end of the pipe closes, however that comes."""
+    # `fill_kernel_cache` reports it to the parent, once for all children.
+    warnings.simplefilter("ignore", CompileWarning)
     with contextlib.suppress(EOFError, OSError), Connection(int(descriptor)) as pipe:
         while True:
             function, arguments = pipe.recv()

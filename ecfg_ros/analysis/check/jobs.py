@@ -19,6 +19,7 @@ from ...simulation.proving import (
     run_drive,
     run_rough,
 )
+from ...solver.systems.compile_errors import compile_warnings_to
 
 
 class Job(NamedTuple):
@@ -44,8 +45,14 @@ def run_job(parameters: Parameters, job: Job, seed: int, keep_trace: bool) -> Ou
         return Outcome(job.drive, description or job.drive, (measure,))
 
 
-def fill_kernel_cache(parameters: Parameters) -> None:
-    """One process does this first, so that the others on its machine load and do not compile."""
+def fill_kernel_cache(parameters: Parameters) -> list[str]:
+    """One process does this first, so that the others on its machine load and do not compile.
+
+    Returns the text of the warning if Numba does not work.
+    """
+    messages: list[str] = []
     if will_compile(parameters):
-        with contextlib.suppress(Exception):  # the drives meet it again, and report it
+        # The drives meet any exception again, and report it.
+        with contextlib.suppress(Exception), compile_warnings_to(messages.append):
             warm_up(parameters)
+    return messages

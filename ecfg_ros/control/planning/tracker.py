@@ -31,6 +31,7 @@ class Tracked(NamedTuple):
     iterations: int = 0
     violation: float = 0.0
     failure: str = ""
+    has_raised: bool = False  # the failure was an exception, and not a lack of convergence
     will_brake: bool = False
     governing: str = ""
 
@@ -91,7 +92,7 @@ class Tracker:
         try:
             report = self._replan(time_s, situation, time_limit_s)
         except Exception as error:  # whatever the solver does, this cycle needs a command
-            report = Tracked(failure=f"{type(error).__name__}: {error}")
+            report = Tracked(failure=f"{type(error).__name__}: {error}", has_raised=True)
         self.failures = self.failures + 1 if report.failure else 0
         if self.failures:
             self._multipliers = None

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 from typing import Any
 
+from ..systems.compile_errors import reporting_compile_errors
 from ..systems.problem import Linearisation, Problem
 from .progress import Progress, best_of
 from .stepping import loop
@@ -44,6 +45,7 @@ def take_full_steps(
 
 @functools.cache
 def _compiled_run() -> Any:
-    from .stepping.compiled_run import CompiledRun  # which needs Numba
+    with reporting_compile_errors():
+        from .stepping.compiled_run import CompiledRun  # which needs Numba
 
     return CompiledRun

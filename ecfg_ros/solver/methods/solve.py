@@ -12,7 +12,9 @@ import numpy as np
 from ..diagnosis import not_finite_message, worst_violation
 from ..graphs.graph import Graph
 from ..result import Result, Status
-from ..systems.kernel_choice import choose_kernels
+from ..systems.compile_errors import CompileError
+from ..systems.kernel_choice import NUMPY_KERNELS, choose_kernels, fall_back_to_numpy
+from ..systems.numpy_kernels import NumpyKernels
 from ..systems.problem import Linearisation, Problem
 from .first_point import Multipliers, first_point
 from .minimise import minimise
@@ -61,7 +63,8 @@ def solve(
         inner_iterations: Its steps between those updates.
         soft_weight: The weight that `"soft"` gives to each equality.
         compiled: Whether to use Numba. By default, if it is installed and the environment
-            variable `ECFG_ROS_COMPILED` is not 0.
+            variable `ECFG_ROS_COMPILED` is not 0. A broken Numba then gives one warning, and NumPy
+            serves instead. With `True`, it raises `ImportError`.
         check_minimum: Whether to end with the second-order check, which leaves saddle points and
             finds undetermined variables. `True` always does. `False` skips it unless the system is
             singular or has no narrow band, or the solve needed safeguards. By default, a warm start
@@ -82,8 +85,9 @@ def solve(
         raise ValueError(f"check_minimum must be True, False or None, not {check_minimum!r}")
     if check_minimum is None and (warm_start is not None or initial_multipliers is not None):
         check_minimum = False
-    with np.errstate(all="ignore"):
-        problem = Problem(graph, choose_kernels(compiled))
+
+    def solve_on(kernels: NumpyKernels, started_s: float) -> Result:
+        problem = Problem(graph, kernels)
         at = first_point(problem, warm_start, initial_multipliers)
         progress = Progress(problem, limits, started_s, at)
         try:
@@ -100,7 +104,16 @@ def solve(
                 at = minimise(progress, problem, at, method == "kkt_lm", check_minimum)
         except SolveEndedError as ended:
             return _failure(progress, ended)
-    return Result(problem, at, progress.history, Status.CONVERGED, None)
+        return Result(problem, at, progress.history, Status.CONVERGED, None)
+
+    with np.errstate(all="ignore"):
+        try:
+            return solve_on(choose_kernels(compiled), started_s)
+        except CompileError as error:  # kernels are compiled on first use, so at any point
+            if compiled:
+                raise
+            fall_back_to_numpy(error)
+            return solve_on(NUMPY_KERNELS, perf_counter())
 
 
 def _failure(progress: Progress, ended: SolveEndedError) -> Result:

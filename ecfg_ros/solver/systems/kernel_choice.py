@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import functools
 import os
+import warnings
 
+from .compile_errors import CompileError, CompileWarning, reporting_compile_errors
 from .numpy_kernels import NumpyKernels
 
 NUMPY_KERNELS = NumpyKernels()
-_IS_ON_BY_DEFAULT = os.environ.get("ECFG_ROS_COMPILED", "1").lower() not in (
+_is_on_by_default = os.environ.get("ECFG_ROS_COMPILED", "1").lower() not in (
     "0",
     "false",
     "off",
@@ -17,18 +19,23 @@ _IS_ON_BY_DEFAULT = os.environ.get("ECFG_ROS_COMPILED", "1").lower() not in (
 
 
 def choose_kernels(compiled: bool | None) -> NumpyKernels:
-    if not (_IS_ON_BY_DEFAULT if compiled is None else compiled):
-        return NUMPY_KERNELS
-    kernels = _compiled_kernels()
-    if kernels is None and compiled:
-        raise ImportError("compiled=True needs a working Numba, from the 'fast' extra")
-    return kernels or NUMPY_KERNELS
+    """The kernels that `compiled` asks for, or the default for None. May raise `CompileError`."""
+    wants_compiled = _is_on_by_default if compiled is None else compiled
+    return _compiled_kernels() if wants_compiled else NUMPY_KERNELS
+
+
+def fall_back_to_numpy(error: CompileError) -> None:
+    """Make NumPy the default for the rest of this process. Warn, unless Numba is merely absent."""
+    global _is_on_by_default
+    was_on, _is_on_by_default = _is_on_by_default, False
+    if was_on and not error.is_absent:
+        message = f"Numba does not work, so the slower NumPy kernels are used: {error.cause}"
+        warnings.warn(message, CompileWarning, stacklevel=3)
 
 
 @functools.cache
-def _compiled_kernels() -> NumpyKernels | None:
-    try:
+def _compiled_kernels() -> NumpyKernels:
+    with reporting_compile_errors():
         from .compiled.kernels import CompiledKernels
-    except (ImportError, SystemError):  # missing, or built for another NumPy
-        return None
-    return CompiledKernels()
+
+        return CompiledKernels()

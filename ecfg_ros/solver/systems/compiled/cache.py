@@ -26,6 +26,7 @@ import llvmlite.binding
 import numba
 import numpy as np
 
+from ..compile_errors import CompileError, reporting_compile_errors
 from . import native
 
 _CHECKSUM = "checksum"
@@ -57,6 +58,8 @@ def compile_functions(
     A signature in text makes a function for Python to call, and one of Numba's types a C function.
     The source knows each struct by its label in capitals.
     """
+    if numba.config.DISABLE_JIT:
+        raise CompileError("NUMBA_DISABLE_JIT is set")
     versions = numba.__version__, np.__version__, sys.version, platform.machine()
     identity = (
         source,
@@ -67,7 +70,7 @@ def compile_functions(
         llvmlite.binding.get_host_cpu_features().flatten(),
     )
     name = "ecfg_ros_" + hashlib.sha256(repr(identity).encode()).hexdigest()[:32]
-    with _lock:
+    with _lock, reporting_compile_errors():
         if name not in _loaded:
             names = vars(native) | {each.label.upper(): each for each in structs}
             names = {key: value for key, value in names.items() if not key.startswith("_")}
