@@ -58,6 +58,7 @@
     odometry:
       source: odometry  # The message that gives the speed
       joints: ''  # Names of the wheels' joints; if empty, those named as wheels
+      joint_signs: ''  # 1 or -1 for each of `odometry.joints`; if empty, all are 1
     traction:
       enabled: true  # Back off while the driven wheels spin or lock
     estimator:

@@ -40,6 +40,7 @@ class Replayed:
     reasons: dict[Topic, str] = field(default_factory=dict)  # for the first that was dropped
     pedals: dict[str, list[float]] = field(default_factory=dict)  # by column; empty without maps
     ahead: dict[str, list[Any]] = field(default_factory=dict)  # likewise, without such inputs
+    warning: str = ""  # about the wheels' signs
 
     def add_ahead(self, command: Command) -> None:
         self.ahead.setdefault("governing", []).append(command.governing)
@@ -78,6 +79,7 @@ def replay(
                 controller.follow(time_s, Reference(times_s, sources.cycle.speed_at(times_s)))
             ahead.flush()
             command = controller.step(time_s)
+            reader.signs.note_command(command)
             done.log.add(time_s, command.reference_mps, command.speed_mps, command)
             if parameters.actuator.has_pedals:
                 done.add_pedals(command)
@@ -102,7 +104,7 @@ def replay(
             elif record.topic in sources.ahead:
                 ahead.read(sources.ahead[record.topic], record.message, time_s, offset_s)
             elif record.topic != sources.odometry:
-                messages.feed(controller, record.topic.kind, record.message, time_s, offset_s)
+                messages.feed(controller, record.topic.read_as, record.message, time_s, offset_s)
             elif speed := reader.read(record.message, time_s, offset_s):
                 has_speed = True
                 controller.observe(time_s, *speed)
@@ -113,4 +115,5 @@ def replay(
         reason = done.reasons.get(sources.odometry) or reader.wheels.lack()
         raise UserError(f"{bag.path} has no speed on {sources.odometry.name}: {reason}")
     run_cycles_before(latest_ns + 1)
+    done.warning = reader.signs.verdict
     return done

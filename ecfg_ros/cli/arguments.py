@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 from ..files.parameter_files import Configuration, load_configuration
 from ..files.tables import Hints
-from ..files.tables.headings import FORCE, GRADE, SPEED, TIME
+from ..files.tables.headings import DISTANCE, ELEVATION, FORCE, GRADE, SPEED, STOP, TIME
 from ..simulation.cycles import BUILT_IN
 from .console import warn
 
@@ -41,11 +41,12 @@ def add_cycle(parser: argparse.ArgumentParser, default: str | None = None) -> No
     add_table_options(parser)
 
 
-def add_table_options(parser: argparse.ArgumentParser, with_force: bool = False) -> None:
+def add_table_options(parser: argparse.ArgumentParser, is_log: bool = False) -> None:
+    """A log has a force and perhaps an elevation; any other table may be a route."""
     group = parser.add_argument_group("what a table does not say")
-    for quantity in (TIME, SPEED, GRADE, FORCE)[: 3 + with_force]:
+    for quantity in (TIME, SPEED, GRADE, *((FORCE, ELEVATION) if is_log else (DISTANCE, STOP))):
         name, units = quantity.name, ", ".join(quantity.units)
-        or_none = ", or 'none' to ignore it" * (quantity is GRADE)
+        or_none = ", or 'none' to ignore it" * (quantity in (GRADE, STOP, ELEVATION))
         group.add_argument(f"--{name}-column", metavar="NAME", help=f"or a number from 1{or_none}")
         group.add_argument(f"--{name}-unit", metavar="UNIT", help=units)
     group.add_argument("--sheet", metavar="NAME", help="of a workbook")

@@ -42,7 +42,7 @@ def drive_over_dds(
     overrides: dict[str, dict[str, Any]] = {
         "controller": {"use_sim_time": True, **_UNATTENDED, **_SIMULATED_SOURCE},
         "simulator": {"publish_clock": True, "real_time_factor": factor},
-        "reference": {"use_sim_time": True, "subscribers": 2},
+        "reference": {"use_sim_time": True, "subscribers": 2, **_SIMULATED_SOURCE},
     }
     print(f"Starting three ROS 2 nodes in {namespace}, at {factor:.0f}× real time", file=sys.stderr)
     nodes: list[NodeProcess] = []

@@ -10,11 +10,12 @@ import numpy as np
 import yaml
 
 from ..analysis.identification.findings import Finding, findings_of
-from ..analysis.identification.fit import fit_drive
+from ..analysis.identification.fit import Fit, fit_drive
 from ..analysis.identification.quality import quality_of
-from ..analysis.identification.recording import Gearing, from_bag, from_table
+from ..analysis.identification.recording import Gearing, Recording, from_bag, from_table
 from ..analysis.identification.stretches import find_stretches
 from ..analysis.plots import plot_fit
+from ..control import Parameters
 from ..files.bags.files import is_bag
 from ..files.bags.reader import open_bag
 from ..files.errors import UserError
@@ -39,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("log", metavar="LOG", type=Path, help=text)
     add_config(parser)
     add_bag_topics(parser)
-    add_table_options(parser, with_force=True)
+    add_table_options(parser, is_log=True)
     group = parser.add_argument_group("a torque in place of the force")
     group.add_argument("--torque-column", metavar="NAME", help="or a number from 1")
     group.add_argument("--torque-unit", metavar="UNIT", help=", ".join(TORQUE.units))
@@ -56,7 +57,7 @@ def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
     if is_bag(arguments.log):
         with open_bag(arguments.log, warn, arguments.odometry_topic) as bag:
             names = arguments.odometry_topic, arguments.force_topic, arguments.engaged_topic
-            recording = from_bag(bag, *names, old)
+            recording = from_bag(bag, *names, old, warn)
         topic = arguments.force_topic or "force_command"
         if any(gearing) or TORQUE.is_in(topic):
             if not arguments.force_topic:
@@ -67,8 +68,22 @@ def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
             recording = recording._replace(command_n=force_n)
     else:
         recording = from_table(arguments.log, hints_of(arguments), gearing, old, warn)
-    with progress_bar("fitting") as progress:
-        fit = fit_drive(recording, find_stretches(recording, old), old, progress)
+    fit = _fit(recording, old)
+    if recording.elevation and not arguments.elevation_column:
+        # A noisy height gives hills that are not there, most of all on a short or slow drive.
+        level = recording._replace(slope_rad=np.zeros_like(recording.slope_rad), elevation="")
+        level_fit = _fit(level, old)
+        if quality_of(level_fit).residual_mps <= quality_of(fit).residual_mps:
+            warn(
+                f"a level road fits as well as the elevation in {recording.elevation}, so that is "
+                "ignored; name it with --elevation-column to use it"
+            )
+            recording, fit = level, level_fit
+    if recording.elevation:
+        warn(
+            f"the grade is derived from the elevation in {recording.elevation}; "
+            "see --elevation-unit and --elevation-column"
+        )
     found, total = findings_of(fit, old)
     values = {each.name: each.value for each in found}
     used = fit.stretches
@@ -117,8 +132,14 @@ def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
             "residual_rms": quality.residual_mps,
             "unexplained_acceleration_rms": quality.unexplained_mps2,
             "poor_fit": quality.is_poor,
+            "grade_from_elevation": bool(recording.elevation),
         },
     )
+
+
+def _fit(recording: Recording, old: Parameters) -> Fit:
+    with progress_bar("fitting") as progress:
+        return fit_drive(recording, find_stretches(recording, old), old, progress)
 
 
 def _fitted_file_text(fitted: dict[str, float]) -> str:

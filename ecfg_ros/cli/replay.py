@@ -97,6 +97,8 @@ def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
             done = replay(bag, sources, parameters, listen)
     for topic, count in done.dropped.items():
         warn(f"dropped {count} unusable messages on {topic.name}: {done.reasons[topic]}")
+    if done.warning:
+        warn(done.warning)
     drive = done.log.drive()
     report = _report(sources, done, drive)
     if folder:

@@ -223,7 +223,10 @@ def _lead_of(
         if gap_m is not None or noise is not None or arguments.lead_speed:
             raise UserError("--first-gap, --lead-speed and --lead-noise need --lead")
         return None
-    cycle = load_cycle(arguments.lead, hints_of(arguments), warn)
+    # A column of distance is the route's, and would make a route of the lead's cycle too.
+    cycle = load_cycle(
+        arguments.lead, dataclasses.replace(hints_of(arguments), distance_column=None), warn
+    )
     if isinstance(wish, Cycle) and np.array_equal(
         [cycle.time_s, cycle.speed_mps], [wish.time_s, wish.speed_mps]
     ):

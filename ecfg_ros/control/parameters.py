@@ -112,6 +112,23 @@ class OdometryInput:
         choices=("odometry", "world_twist", "twist_stamped", "joint_states", "float"),
     )
     joints: str = setting("", "Names of the wheels' joints; if empty, those named as wheels")
+    joint_signs: str = setting("", "1 or -1 for each of `odometry.joints`; if empty, all are 1")
+
+    @property
+    def joint_names(self) -> list[str]:
+        """`joints` as a list."""
+        return [name for each in self.joints.split(",") if (name := each.strip(" \t[]'\""))]
+
+    @property
+    def signs(self) -> dict[str, int]:
+        """By joint; empty if no signs are given."""
+        signs = [int(each) for each in self.joint_signs.split(",") if each]
+        if signs and len(signs) != len(self.joint_names):
+            raise ParameterError(
+                f"odometry.joint_signs has {len(signs)} signs, but odometry.joints names "
+                f"{len(self.joint_names)} joints; give one sign for each"
+            )
+        return dict(zip(self.joint_names, signs, strict=False))
 
 
 @dataclass(frozen=True)
@@ -252,6 +269,7 @@ class Parameters(Settings):
         return min(self.limits.speed_max / _FULL_SIZE_MPS, 1.0)
 
     def _check_combination(self) -> None:
+        _ = self.odometry.signs  # which raises unless they fit the joints
         low, high = self.limits.force_min, self.limits.force_max
         if low >= high:
             raise ParameterError(

@@ -11,6 +11,7 @@ import difflib
 import functools
 import math
 import numbers
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
 
@@ -83,7 +84,7 @@ class Spec:
 
 def _signs(name: str, value: Any) -> str:
     """A list of 1 and -1, from a list, a single number, or text with commas."""
-    items = value.replace(",", " ").split() if isinstance(value, str) else value
+    items = re.findall(r"[^\s,\[\]]+", value) if isinstance(value, str) else value
     items = items if isinstance(items, Iterable) else [items]
     signs = [_parse_number(str(each)) for each in items]
     if not all(each in (1, -1) for each in signs):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection
 
+from ..control import Parameters
 from ..control.schema import is_set_by_ros
 from .errors import UserError
 from .node_schemas import SCHEMAS
@@ -11,6 +12,8 @@ from .ros_yaml import ParameterFile
 from .sections import COMMON_NAMES, matches, values_for
 
 _KEYS = {name: frozenset(schema.specs()) for name, schema in SCHEMAS.items()}
+# The player reads the speed as the controller does, but these do not make a section the player's.
+_KEYS["cycle_player"] -= {key for key in Parameters.specs() if key.startswith(("odom", "vehicle"))}
 _ALL_KEYS = frozenset().union(*_KEYS.values())
 
 

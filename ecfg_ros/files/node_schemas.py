@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 
-from ..control.parameters import Actuator, Parameters, ReferenceInput, Vehicle
+from ..control.parameters import Actuator, OdometryInput, Parameters, ReferenceInput, Vehicle
 from ..control.schema import Settings, setting
 from ..simulation.engines import DRY_GRIP, ENGINES, GRIP_RANGE
 from ..simulation.scene import FARTHEST_M
@@ -55,6 +55,11 @@ class SimulatorSettings(Settings):
 
 
 @dataclass(frozen=True)
+class WheelSize:
+    wheel_radius: float = setting(Vehicle.wheel_radius, "For joint states", "m", 0.001, 5.0)
+
+
+@dataclass(frozen=True)
 class PlayerSettings(Settings):
     cycle: str = setting("demo", "A file with a cycle or a route, or the name of a built-in cycle")
     rate: float = setting(20.0, "Profiles per second", "Hz", 0.1, 500.0)
@@ -69,8 +74,12 @@ class PlayerSettings(Settings):
     grade_unit: str = setting("", "As `--grade-unit`")
     distance_column: str = setting("", "As `--distance-column`")
     distance_unit: str = setting("", "As `--distance-unit`")
+    stop_column: str = setting("", "As `--stop-column`")
+    stop_unit: str = setting("", "As `--stop-unit`")
     sheet: str = setting("", "As `--sheet`")
     reference: ReferenceInput = field(default_factory=ReferenceInput)
+    odometry: OdometryInput = field(default_factory=OdometryInput)
+    vehicle: WheelSize = field(default_factory=WheelSize)
 
 
 # By each node's default name.

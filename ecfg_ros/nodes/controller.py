@@ -178,6 +178,7 @@ class ControllerNode(LifecycleNode):
         command = self._controller.step(time_s, None if self._loop.is_simulated else budget_s)
         solve_time_s = (perf_counter() - started_s) * (command.state is State.TRACKING)
         self._outputs.publish(command, parameters)
+        self._inputs.check_wheels(command)
         self._reporter.after_cycle(time_s, command, solve_time_s)
 
     def _read_inputs(self) -> float:

@@ -28,7 +28,7 @@ class ReferenceNode(Node):
         steps = math.ceil(settings.preview / step_s)
         self._offsets_s = step_s * np.arange(steps + 1, dtype=np.float64)
         self._played = (
-            RoutePlayer(self, given, self._offsets_s, settings.loop)
+            RoutePlayer(self, given, self._offsets_s, settings)
             if isinstance(given, Route)
             else given
         )

@@ -5,21 +5,25 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from nav_msgs.msg import Odometry
 from std_msgs.msg import Float64, Float64MultiArray
 
+from ..control import InputError, Parameters, messages
 from ..control.estimation.odometry import MAX_SPEED_MPS
-from ..control.messages import seconds
 from ..files.errors import UserError
+from ..files.node_schemas import PlayerSettings
 from ..simulation.routes import Guide, Route
 from ..solver.arrays import Floats
 from . import qos
+from .controller_parts.readers import CLASSES
 
 _LONGEST_GAP_S = 2.0  # between readings; after more, the distance in between is a guess
 
 
 class RoutePlayer:
-    def __init__(self, node: Any, route: Route, offsets_s: Floats, loops: bool) -> None:
+    def __init__(
+        self, node: Any, route: Route, offsets_s: Floats, settings: PlayerSettings
+    ) -> None:
+        loops = settings.loop
         if loops and not route.ends_at_rest:
             raise UserError(f"{route.name} must end with a stop to be played in a loop")
         self._node, self._route, self._offsets_s, self._loops = node, route, offsets_s, loops
@@ -29,7 +33,16 @@ class RoutePlayer:
         self._has_begun = False
         self._road = node.create_publisher(Float64MultiArray, "road_ahead", qos.LATCHED_OUTPUT)
         self._stop = node.create_publisher(Float64, "stop_distance", qos.LATCHED_OUTPUT)
-        node.create_subscription(Odometry, "odom", self._on_odometry, qos.INPUT)
+        shared = {k: v for k, v in settings.as_dict().items() if k in Parameters.specs()}
+        parameters = Parameters().updated(shared)
+        self._reader = messages.SpeedReader(parameters)
+        self._kind = messages.SPEED_KINDS[parameters.odometry.source]
+        topics = [
+            each for each in messages.input_topics(parameters) if each in messages.SPEED_TOPICS
+        ]
+        # One of the two topics for joint states may have been remapped to the other.
+        for topic in {node.resolve_topic_name(each): each for each in topics}.values():
+            node.create_subscription(CLASSES[self._kind], topic, self._on_speed, qos.SPEED_INPUT)
 
     @property
     def grade(self) -> float | None:
@@ -42,7 +55,10 @@ class RoutePlayer:
     def play(self, time_s: float) -> Floats | None:
         """Publishes what lies ahead, and gives the profile; None while the place is not known."""
         if self._reading is None or abs(self._now_s() - self._reading[1]) > _LONGEST_GAP_S:
-            text = "waiting for odom (nav_msgs/Odometry): a route needs the distance driven"
+            text = (
+                f"waiting for odom ({self._kind}, as this node's odometry.source says): "
+                "a route needs the distance driven"
+            )
             self._node.get_logger().warning(text, throttle_duration_sec=10.0, skip_first=True)
             return None
         if time_s < self._time_s:  # the clock was reset, so this is a new run
@@ -63,12 +79,17 @@ class RoutePlayer:
     def _now_s(self) -> float:
         return float(self._node.get_clock().now().nanoseconds / 1e9)
 
-    def _on_odometry(self, message: Any) -> None:
+    def _on_speed(self, message: Any) -> None:
         """The pose would not do: on a road that bends, it does not give the distance driven."""
-        speed_mps = message.twist.twist.linear.x
-        if not abs(speed_mps) <= MAX_SPEED_MPS:
+        arrival_s = self._now_s()
+        try:
+            speed = self._reader.read(message, arrival_s)
+        except InputError as error:
+            self._node.get_logger().warning(f"dropped a speed: {error}", throttle_duration_sec=10.0)
             return
-        stamp_s, arrival_s = seconds(message.header.stamp), self._now_s()
+        if speed is None or not abs(speed.speed_mps) <= MAX_SPEED_MPS:
+            return
+        speed_mps, stamp_s = speed.speed_mps, speed.stamp_s or 0.0
         if self._reading and self._has_begun:
             elapsed_s = stamp_s - self._reading[0]
             if not 0 < elapsed_s <= _LONGEST_GAP_S:  # the stamps are unset, or jumped

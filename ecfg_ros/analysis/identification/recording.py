@@ -15,9 +15,10 @@ from ...control.estimation.odometry import Validator
 from ...files.bags import topics
 from ...files.bags.reader import Bag
 from ...files.errors import UserError
-from ...files.tables import Hints, Table, series_in
-from ...files.tables.headings import FORCE, TORQUE
+from ...files.tables import Hints, Series, Table, series_in
+from ...files.tables.headings import ELEVATION, FORCE, TORQUE
 from ...solver.arrays import Floats, Mask
+from .elevation import slopes_from_elevation
 
 _AT_THE_WHEELS = re.compile(r"wheel|axle|whl", re.I)
 _BEFORE_A_GEAR = re.compile(r"motor|engine", re.I)
@@ -52,6 +53,7 @@ class Recording(NamedTuple):
     is_driven: Mask  # by the commands alone: engaged, and with the holding brake off
     command_time_s: Floats
     command_n: Floats  # each stands until the next
+    elevation: str = ""  # describes the column from which the slope was derived, if it was
 
 
 def from_table(
@@ -65,14 +67,43 @@ def from_table(
         raise UserError("give the options for a force or those for a torque, but not both")
     has_only_torque = table.named(TORQUE) and not table.named(FORCE)
     effort = TORQUE if wants_torque or (has_only_torque and not wants_force) else FORCE
-    time_s, speed_mps, grade, force_n, is_driven = series_in(table, effort)
+    series = series_in(table, effort)
+    time_s, speed_mps, force_n, is_driven = (
+        series.time_s,
+        series.speed_mps,
+        series.force_n,
+        series.is_driven,
+    )
     assert force_n is not None
     assert is_driven is not None
     if effort is TORQUE:
         label = table.label(table.columns[TORQUE.name])
         force_n = force_n * gearing.newtons_per_nm(label, old, warn)
-    slope_rad = np.zeros(len(time_s)) if grade is None else np.arctan(grade)
-    return Recording(time_s, speed_mps, slope_rad, is_driven, time_s, force_n)
+    slope_rad, elevation = _slopes(table, series)
+    return Recording(
+        time_s=time_s,
+        speed_mps=speed_mps,
+        slope_rad=slope_rad,
+        is_driven=is_driven,
+        command_time_s=time_s,
+        command_n=force_n,
+        elevation=elevation,
+    )
+
+
+def _slopes(table: Table, series: Series) -> tuple[Floats, str]:
+    """The slopes, and where they come from if that is an elevation."""
+    if series.grade is not None:
+        return np.arctan(series.grade), ""
+    if series.elevation_m is not None:
+        label, unit = table.label(table.columns[ELEVATION.name]), table.unit(ELEVATION, "m")
+        if found := slopes_from_elevation(series.time_s, series.speed_mps, series.elevation_m):
+            return (
+                found.slope_rad,
+                f"{label}, read in {unit} and smoothed over {found.window_m:.3g} m",
+            )
+        table.warn(f"{label} covers too little distance to give a grade, and is ignored")
+    return np.zeros(len(series.time_s)), ""
 
 
 def from_bag(
@@ -81,6 +112,7 @@ def from_bag(
     force_name: str | None,
     engaged_name: str | None,
     parameters: Parameters,
+    warn: Callable[[str], None],
 ) -> Recording:
     """Odometry is timed and validated as the controller would."""
     odometry = topics.odometry_topic(bag, odometry_name, parameters)
@@ -113,6 +145,8 @@ def from_bag(
     if not samples:
         reason = reason or reader.wheels.lack()
         raise UserError(f"{bag.path} has no finite values on {odometry.name}: {reason}")
+    if reader.signs.verdict:
+        warn(reader.signs.verdict)
     if not commands:
         raise UserError(f"{bag.path} has no finite values on {force.name}")
     rows = np.array(samples).reshape(-1, 4)

@@ -12,6 +12,7 @@ from ..controller import Controller
 from ..errors import InputError
 from ..parameters import Parameters
 from ..planning.reference import Reference
+from . import limits
 from .ahead import AHEAD_TOPICS, STANDING_TOPICS, AheadReader
 from .kinds import (
     ACKERMANN,
@@ -30,6 +31,7 @@ from .kinds import (
     seconds,
 )
 from .speed import SpeedReader, quaternion_on_slope, slope_rad
+from .trajectory import Trajectory
 
 __all__ = [
     "ACKERMANN",
@@ -50,8 +52,10 @@ __all__ = [
     "TWIST_STAMPED",
     "AheadReader",
     "SpeedReader",
+    "Trajectory",
     "feed",
     "input_topics",
+    "limits",
     "quaternion_on_slope",
     "seconds",
     "slope_rad",
@@ -59,7 +63,6 @@ __all__ = [
 
 # These are for a `SpeedReader`, `AHEAD_TOPICS` for an `AheadReader`, and the others for `feed`.
 SPEED_TOPICS = ("odom", "joint_states")
-_MAX_TRAJECTORY_LEAD_S = 5.0
 
 
 def input_topics(parameters: Parameters) -> dict[str, str]:
@@ -85,10 +88,12 @@ def feed(
     if kind == BOOL:
         controller.engage(bool(message.data))
     elif kind == PROFILE:
+        limits.ARRAY_VALUES.check(len(message.data))
         step_s = controller.parameters.reference.profile_step
         controller.follow(time_s, Reference.profile(time_s, step_s, message.data))
     elif kind == TRAJECTORY:
-        controller.follow(time_s, _trajectory(message, time_s, stamp_offset_s))
+        trajectory = message if isinstance(message, Trajectory) else Trajectory.of(message)
+        controller.follow(time_s, trajectory.reference(time_s, stamp_offset_s))
     elif kind == ACKERMANN:
         controller.follow(time_s, _limited_set_point(message.drive))
     else:
@@ -104,16 +109,3 @@ def _limited_set_point(drive: Any) -> Reference:
     if math.isnan(acceleration + jerk):
         raise InputError("the acceleration or the jerk is NaN")
     return Reference.constant(float(drive.speed), acceleration=acceleration, jerk=jerk)
-
-
-def _trajectory(message: Any, time_s: float, stamp_offset_s: float) -> Reference:
-    if not all(len(point.velocities) for point in message.points):
-        raise InputError("a point of the trajectory has no velocity")
-    offsets_s = [seconds(point.time_from_start) for point in message.points]
-    stamp_s = seconds(message.header.stamp)
-    start_s = stamp_s + stamp_offset_s
-    # A stamp that would put the trajectory wholly in the past, or far ahead, is from another clock.
-    if not (stamp_s and -max(offsets_s, default=0.0) <= start_s - time_s <= _MAX_TRAJECTORY_LEAD_S):
-        start_s = time_s
-    speeds_mps = [point.velocities[0] for point in message.points]
-    return Reference([start_s + each for each in offsets_s], speeds_mps)

@@ -11,6 +11,7 @@ from ..controller import Controller
 from ..errors import InputError
 from ..estimation.odometry import CLOCK_SKEW_S, MAX_SPEED_MPS
 from ..planning.ahead.road import Road
+from . import limits
 from .kinds import FLOAT, PROFILE, RANGE, seconds
 
 AHEAD_TOPICS = {
@@ -100,6 +101,7 @@ def _gap_m(message: Any) -> float:
 def _road(message: Any) -> Road:
     if not len(message.data):
         return Road([])
+    limits.ARRAY_VALUES.check(len(message.data))
     offset, dimensions = int(message.layout.data_offset), message.layout.dim
     values = np.asarray(message.data, np.float64)[offset:]
     if not len(values):

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from ..errors import InputError
 from ..parameters import Parameters
 from .kinds import TIME_ZERO_NS, seconds
+from .wheel_signs import SignCheck
 from .wheels import Wheels
 
 _LEAST_SQUARED_SIZE = 1e-12  # a smaller quaternion was never filled in
@@ -23,11 +24,12 @@ class Speed(NamedTuple):
 
 class SpeedReader:
     def __init__(self, parameters: Parameters) -> None:
-        self._parameters, self.wheels = parameters, Wheels(parameters.odometry.joints)
+        self._parameters = parameters
+        self.wheels, self.signs = Wheels(parameters.odometry), SignCheck()
 
     def configure(self, parameters: Parameters) -> None:
         if parameters.odometry != self._parameters.odometry:
-            self.wheels = Wheels(parameters.odometry.joints)
+            self.wheels, self.signs = Wheels(parameters.odometry), SignCheck()
         self._parameters = parameters
 
     def read(self, message: Any, time_s: float, stamp_offset_s: float = 0.0) -> Speed | None:
@@ -43,10 +45,13 @@ class SpeedReader:
         if source == "twist_stamped":
             return Speed(message.twist.linear.x, 0.0, stamp_s)
         if source == "joint_states":
-            rate = self.wheels.mean_rate_radps(message, time_s, parameters.timeouts.odometry)
-            if rate is None:
+            rates = self.wheels.rates_radps(message, time_s, parameters.timeouts.odometry)
+            if rates is None:
                 return None
-            return Speed(rate * parameters.vehicle.wheel_radius, 0.0, stamp_s)
+            radius_m = parameters.vehicle.wheel_radius
+            speeds_mps = {name: rate * radius_m for name, rate in rates.items()}
+            self.signs.add(time_s, speeds_mps, parameters.hold.speed)
+            return Speed(sum(rates.values()) / len(rates) * radius_m, 0.0, stamp_s)
         orientation, linear = message.pose.pose.orientation, message.twist.twist.linear
         speed_mps = _along_body(linear, orientation) if source == "world_twist" else linear.x
         return Speed(speed_mps, slope_rad(orientation), stamp_s)

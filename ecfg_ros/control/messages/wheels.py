@@ -1,4 +1,4 @@
-"""The wheels' mean rate, from joint states that may come in parts and hold other joints too."""
+"""The wheels' rates, from joint states that may come in parts and hold other joints too."""
 
 from __future__ import annotations
 
@@ -7,6 +7,8 @@ import re
 from typing import Any
 
 from ..errors import InputError
+from ..parameters import OdometryInput
+from . import limits
 
 _WHEEL = re.compile(r"wheel", re.I)
 _NOT_ROLLING = re.compile(
@@ -17,29 +19,30 @@ _NAMES_SHOWN = 12  # keeps a warning to a few lines
 
 
 class Wheels:
-    def __init__(self, joints: str) -> None:
-        """`joints` holds names between commas; with none, the wheels are told by their names."""
-        self._named = {name.strip(" \t[]'\"") for name in joints.split(",")} - {""}
+    def __init__(self, settings: OdometryInput) -> None:
+        """Where `settings` names no joints, the wheels are told by their names."""
+        self._named, self._signs = set(settings.joint_names), settings.signs
         self._needed = set(self._named)
         self._seen: set[str] = set()
         self._fresh: dict[str, tuple[float, float]] = {}  # by wheel: its rate, and when it came
         self._waiting_since_s, self._has_worked = math.inf, False
 
-    def mean_rate_radps(self, message: Any, time_s: float, oldest_s: float) -> float | None:
-        """None until each wheel has reported anew: in a bend, one side is not the speed."""
+    def rates_radps(self, message: Any, time_s: float, oldest_s: float) -> dict[str, float] | None:
+        """By wheel. None until each has reported anew: in a bend, one side is not the speed."""
+        limits.JOINTS.check(len(message.name))
         self._seen.update(message.name)
         if len(message.velocity) == len(message.name):
             for name, rate in zip(message.name, message.velocity, strict=True):
                 # ros2_control sends NaN for a joint that has no encoder.
                 if self._is_wheel(name) and math.isfinite(rate):
                     self._needed.add(name)
-                    self._fresh[name] = float(rate), time_s
+                    self._fresh[name] = self._signs.get(name, 1) * float(rate), time_s
         self._fresh = {k: v for k, v in self._fresh.items() if abs(time_s - v[1]) <= oldest_s}
         if self._fresh and len(self._fresh) == len(self._needed):
-            rates = [rate for rate, _ in self._fresh.values()]
+            rates = {name: rate for name, (rate, _) in self._fresh.items()}
             self._fresh, self._waiting_since_s = {}, math.inf
             self._has_worked = True
-            return sum(rates) / len(rates)
+            return rates
         self._waiting_since_s = min(self._waiting_since_s, time_s)
         patience_s = max(_PATIENCE_S, oldest_s) if self._has_worked else _PATIENCE_S
         if time_s - self._waiting_since_s > patience_s:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import shutil
+import subprocess
 import sys
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -66,12 +67,28 @@ def storage_files(path: Path) -> tuple[list[Path], int | None]:
     return [folder / name for name in names] or present, count
 
 
+def _unpack(path: Path, target: Path) -> None:
+    """With the `zstd` program where Python has no module for it, as on a stock ROS 2."""
+    try:
+        module = zstd()
+    except UserError:
+        if not (program := shutil.which("zstd")):
+            raise
+        with path.open("rb") as packed, target.open("wb") as unpacked:
+            subprocess.run([program, "-dcq"], stdin=packed, stdout=unpacked, check=False)
+        return
+    try:
+        with module.open(path, "rb") as packed, target.open("wb") as unpacked:
+            shutil.copyfileobj(packed, unpacked)
+    except module.ZstdError as error:
+        raise UserError(f"{path} is truncated or damaged: {error}") from None
+
+
 def readable_copy(path: Path, scratch: Path) -> tuple[Path, str]:
     """A path that the storage readers can open, and its format."""
     found = format_of(path)
     if found == "zstd":
-        with zstd().open(path, "rb") as packed, scratch.open("wb") as unpacked:
-            shutil.copyfileobj(packed, unpacked)
+        _unpack(path, scratch)
         return readable_copy(scratch, scratch.with_suffix(".again"))
     if found is None:
         problem = "is empty" if not path.stat().st_size else "is no sqlite3, MCAP or ROS 1 bag"

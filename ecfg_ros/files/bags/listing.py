@@ -3,28 +3,28 @@
 from __future__ import annotations
 
 import contextlib
-import os
 import sqlite3
 import struct
+import tempfile
 from pathlib import Path
 
 import yaml
 
-from .files import format_of
+from ..errors import UserError
+from . import mcap
+from .files import format_of, readable_copy, storage_files
 
-_MCAP_FOOTER = struct.Struct("<QQI8s")  # it begins with where the summary starts
-_MCAP_RECORD = struct.Struct("<BQ")  # its kind and its length
-_MCAP_CHANNEL = struct.Struct("<HHI")  # two ids, and the length of the topic that follows
-_MCAP_CHANNEL_KIND = 4
-_DAMAGE = OSError, KeyError, TypeError, ValueError, struct.error, sqlite3.Error, yaml.YAMLError
+_DAMAGE = OSError, EOFError, KeyError, TypeError, ValueError, struct.error, sqlite3.Error
 
 
 def recorded_topics(path: Path) -> set[str]:
     """Empty for a bag that cannot be read; whoever plays it will say why."""
-    with contextlib.suppress(*_DAMAGE):
+    with contextlib.suppress(*_DAMAGE, yaml.YAMLError, UserError):
+        if path.is_dir() and not (path / "metadata.yaml").exists():
+            return set().union(*map(recorded_topics, storage_files(path)[0]))
         if path.is_dir():
             return _from_metadata(path / "metadata.yaml")
-        readers = {"sqlite3": _from_sqlite3, "mcap": _from_mcap}
+        readers = {"sqlite3": _from_sqlite3, "mcap": _from_mcap, "zstd": _from_zstd}
         return readers.get(format_of(path) or "", _from_metadata)(path)
     return set()
 
@@ -44,18 +44,9 @@ def _from_sqlite3(path: Path) -> set[str]:
 
 def _from_mcap(path: Path) -> set[str]:
     with path.open("rb") as file:
-        file.seek(-_MCAP_FOOTER.size, os.SEEK_END)
-        summary_start, _, _, magic = _MCAP_FOOTER.unpack(file.read())
-        if not (summary_start and magic.startswith(b"\x89MCAP")):
-            return set()
-        file.seek(summary_start)
-        summary = file.read()[: -len(magic)]
-    topics, at = set(), 0
-    while at < len(summary):
-        kind, length = _MCAP_RECORD.unpack_from(summary, at)
-        at += _MCAP_RECORD.size
-        if kind == _MCAP_CHANNEL_KIND:
-            start, size = at + _MCAP_CHANNEL.size, _MCAP_CHANNEL.unpack_from(summary, at)[2]
-            topics.add(summary[start : start + size].decode())
-        at += length
-    return topics
+        return mcap.topics_of(file)
+
+
+def _from_zstd(path: Path) -> set[str]:
+    with tempfile.TemporaryDirectory(prefix="ecfg-") as scratch:
+        return recorded_topics(readable_copy(path, Path(scratch, "bag"))[0])

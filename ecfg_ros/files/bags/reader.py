@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import contextlib
-import functools
 import heapq
 import operator
+import struct
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ...control.messages import JOINT_STATE, ODOMETRY, RANGE, TWIST_STAMPED
+from ...control.messages import JOINT_STATE, ODOMETRY, TWIST_STAMPED
 from ..errors import UserError, require
 from .clock import SimulatedClock, distinct_readings, simulated_clock
+from .decoders import decoder
 from .files import ZSTD_MAGIC, readable_copy, storage_files, zstd
+from .foreign import CONVERSIONS
+from .mcap import RecoveredMcap, is_cut_short
 
 _CLOCK = "rosgraph_msgs/msg/Clock"
 _TIMEKEEPERS = (_CLOCK, ODOMETRY, JOINT_STATE, TWIST_STAMPED)  # the most trusted first
@@ -24,19 +27,17 @@ _READERS = {
     "mcap": ("rosbags.rosbag2.storage_mcap", "McapReader"),
     "ros1": ("rosbags.rosbag1", "Reader"),
 }
-# rosbags does not know these, and older bags do not carry their definitions.
-_EXTRA_TYPES = {
-    "ackermann_msgs/msg/AckermannDrive": (
-        "float32 steering_angle\nfloat32 steering_angle_velocity\n"
-        "float32 speed\nfloat32 acceleration\nfloat32 jerk"
-    ),
-    "ackermann_msgs/msg/AckermannDriveStamped": "std_msgs/Header header\nAckermannDrive drive",
-}
+_CDR_PREFIX_BYTES = _ROS1_SEQUENCE_BYTES = 4  # either comes before a stamp
 
 
 class Topic(NamedTuple):
     name: str
     kind: str
+
+    @property
+    def read_as(self) -> str:
+        """The node's type that its records stand for."""
+        return CONVERSIONS[self.kind].kind if self.kind in CONVERSIONS else self.kind
 
     def is_named(self, name: str) -> bool:
         return self.name.strip("/") == name.strip("/")
@@ -48,17 +49,8 @@ class Record(NamedTuple):
     message: Any
 
 
-@functools.cache
-def typestore(name: str) -> Any:
-    typesys = require("rosbags.typesys", "working with bags")
-    store = typesys.get_typestore(getattr(typesys.Stores, name))
-    for kind, definition in _EXTRA_TYPES.items():
-        store.register(typesys.get_types_from_msg(definition, kind))
-    return store
-
-
 class Bag:
-    """Only standard message types are decoded, so the bag's own definitions are not needed."""
+    """The storage files of one recording, as one stream in the order of time."""
 
     def __init__(self, path: Path, storages: list[tuple[Path, str, Any]]) -> None:
         self.path, self._storages = path, storages
@@ -79,12 +71,14 @@ class Bag:
         """Retimes all records if `/clock`, or else a speed's stamps, ran at another pace."""
 
         def distrust(topic: Topic) -> tuple[bool, bool, int, int]:
-            is_chosen, rank = topic.is_named(speed_topic or ""), _TIMEKEEPERS.index(topic.kind)
+            is_chosen, rank = topic.is_named(speed_topic or ""), _TIMEKEEPERS.index(topic.read_as)
+            rank += len(_TIMEKEEPERS) * (topic.kind in CONVERSIONS)
             return topic.kind != _CLOCK, not is_chosen, rank, -self.counts[topic]
 
-        for topic in sorted((t for t in self.counts if t.kind in _TIMEKEEPERS), key=distrust):
+        for topic in sorted((t for t in self.counts if t.read_as in _TIMEKEEPERS), key=distrust):
             try:
-                readings = distinct_readings(map(_reading, self.records([topic])))
+                stamps = [_stamps(*storage, topic) for storage in self._storages]
+                readings = distinct_readings(heapq.merge(*stamps, key=operator.itemgetter(0)))
             except UserError:  # whoever needs this topic will report it
                 continue
             if readings:
@@ -97,11 +91,6 @@ class Bag:
                 return
 
 
-def _reading(record: Record) -> tuple[int, int]:
-    stamp = record.message.clock if record.topic.kind == _CLOCK else record.message.header.stamp
-    return record.time_ns, int(stamp.sec) * 10**9 + int(stamp.nanosec)
-
-
 @contextlib.contextmanager
 def open_bag(
     path: Path, warn: Callable[[str], None], speed_topic: str | None = None
@@ -112,20 +101,33 @@ def open_bag(
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ecfg-")))
         storages = []
         for number, file in enumerate(files):
+            if number and not file.stat().st_size:  # a split bag, whose last part had just begun
+                warn(f"{file} is empty, and is left out")
+                continue
             journal = file.with_name(f"{file.name}-wal")
             if journal.is_file() and journal.stat().st_size:
                 warn(f"{file} was not closed properly, and what is in {journal.name} is left out")
             with _naming_damage(file):
                 readable, kind = readable_copy(file, scratch / str(number))
-                module, name = _READERS[kind]
-                storage = getattr(require(module, "reading a bag"), name)(readable)
+                if kind == "mcap" and is_cut_short(readable):
+                    storage = RecoveredMcap(readable, scratch / f"{number}.messages")
+                else:
+                    module, name = _READERS[kind]
+                    storage = getattr(require(module, "reading a bag"), name)(readable)
                 storage.open()
             stack.callback(storage.close)
             storages.append((file, kind, storage))
         bag = Bag(path, storages)
         found = sum(bag.counts.values())
+        cut = [(file, each) for file, _, each in storages if isinstance(each, RecoveredMcap)]
         if not found:
-            raise UserError(f"{path} holds no messages")
+            problem = (
+                "is cut short before its first complete message" if cut else "holds no messages"
+            )
+            raise UserError(f"{path} {problem}")
+        for file, storage in cut:
+            count = sum(each.msgcount for each in storage.connections)
+            warn(f"{file} is cut short, as by a loss of power; {count} complete messages are read")
         if promised not in (None, found):
             warn(f"{path} holds {found} messages, but its metadata says {promised}")
         bag.follow_simulated_time(speed_topic, warn)
@@ -133,30 +135,43 @@ def open_bag(
 
 
 def _stream(file: Path, kind: str, storage: Any, topics: Collection[Topic]) -> Iterator[Record]:
+    decoders: dict[Topic, Callable[[bytes], Any]] = {}
+    for connection, time_ns, data in _payloads(file, kind, storage, topics):
+        topic = Topic(connection.topic, connection.msgtype)
+        try:
+            if topic not in decoders:
+                is_recovered = isinstance(storage, RecoveredMcap)
+                definition = connection.definition if is_recovered else connection.msgdef.data
+                decoders[topic] = decoder(topic.kind, definition, is_ros1=kind == "ros1")
+            message = decoders[topic](data)
+        except Exception:
+            problem = f"a message on {topic.name} is not the {topic.kind} that the bag says"
+            raise UserError(f"{file}: {problem}") from None
+        yield Record(time_ns, topic, message)
+
+
+def _stamps(file: Path, kind: str, storage: Any, topic: Topic) -> Iterator[tuple[int, int]]:
+    """Pairs of bag time and stamp, in ns. A stamp comes first, so nothing needs to be decoded."""
+    is_ros1 = kind == "ros1"
+    start = _ROS1_SEQUENCE_BYTES * (topic.kind != _CLOCK) if is_ros1 else _CDR_PREFIX_BYTES
+    for _, time_ns, data in _payloads(file, kind, storage, [topic]):
+        with _naming_damage(file):
+            sec, nanosec = struct.unpack_from(
+                "<iI" if is_ros1 or data[1] & 1 else ">iI", data, start
+            )
+        yield time_ns, sec * 10**9 + nanosec
+
+
+def _payloads(
+    file: Path, kind: str, storage: Any, topics: Collection[Topic]
+) -> Iterator[tuple[Any, int, bytes]]:
     wanted = [each for each in storage.connections if (each.topic, each.msgtype) in topics]
     if not wanted:  # to the readers, no connections means all of them
         return
-    decode = typestore("ROS1_NOETIC").deserialize_ros1 if kind == "ros1" else _from_cdr
     with _naming_damage(file):
         for connection, time_ns, data in storage.messages(wanted):
-            topic = Topic(connection.topic, connection.msgtype)
-            if kind != "ros1" and data[:4] == ZSTD_MAGIC:
-                data = zstd().decompress(data)
-            try:
-                message = decode(data, topic.kind)
-            except Exception:
-                problem = f"a message on {topic.name} is not the {topic.kind} that the bag says"
-                raise UserError(f"{file}: {problem}") from None
-            yield Record(time_ns, topic, message)
-
-
-def _from_cdr(data: bytes, kind: str) -> Any:
-    try:
-        return typestore("ROS2_HUMBLE").deserialize_cdr(data, kind)
-    except Exception:
-        if kind != RANGE:
-            raise
-    return typestore("ROS2_JAZZY").deserialize_cdr(data, kind)  # it gained `variance` after Humble
+            is_packed = kind != "ros1" and data[:4] == ZSTD_MAGIC
+            yield connection, time_ns, zstd().decompress(data) if is_packed else data
 
 
 @contextlib.contextmanager

@@ -8,12 +8,25 @@ from collections.abc import Collection, Mapping
 
 from ...control import Parameters, messages
 from ..errors import UserError
+from .foreign import CONVERSIONS
 from .reader import Bag, Topic
 
 _TWISTS = (messages.TWIST, messages.TWIST_STAMPED)
 _REFERENCES = (messages.FLOAT, messages.PROFILE, messages.TRAJECTORY, messages.ACKERMANN, *_TWISTS)
 # A Float64 or an array can be anything, so its name must speak of speed.
 _SPEED_NAME = re.compile(r"vel(?!odyne)(?!$)|_vel|speed|reference|set_?point|target", re.I)
+# A measured speed has the same types as a reference, so the name must also mean a command.
+_COMMAND_NAME = re.compile(
+    r"cmd|command|(?<![a-z])ref|target|set_?point|desired|demand|request|goal|teleop|joy|profile"
+    r"|trajectory|(key|nav)_vel",
+    re.I,
+)
+_COMMAND_NAMESPACE = re.compile(
+    r"cmd(_vel)?(_mux)?|commands?|references?|set_?points?|teleop", re.I
+)
+_FEEDBACK_NAME = re.compile(r"feedback|measured|actual|status|report|odom", re.I)
+_FOREIGN_SPEEDS = [kind for kind, each in CONVERSIONS.items() if not each.is_command]
+_FOREIGN_COMMANDS = [kind for kind, each in CONVERSIONS.items() if each.is_command]
 _NOT_REFERENCES = re.compile(
     r"(force|acceleration|wheel_torque|throttle|brake)_command|plan|road_grade|odom|"
     + "|".join(messages.AHEAD_TOPICS)
@@ -30,14 +43,15 @@ _LOOKS_LIKE = {
 
 def odometry_topic(bag: Bag, name: str | None, parameters: Parameters) -> Topic:
     """Of the type that the parameters ask for; or else Odometry; or else any measured speed."""
-    kinds = list(dict.fromkeys(messages.SPEED_KINDS.values()))
+    kinds = [*dict.fromkeys(messages.SPEED_KINDS.values()), *_FOREIGN_SPEEDS]
     choices = _of_kind(bag, *kinds)
     measured = [each for each in choices if bag.counts[each] and _may_be_measured(each)]
     asked = messages.SPEED_KINDS[parameters.odometry.source]
     likely = (
         [each for each in measured if each.kind == asked]
         or [each for each in measured if each.kind == messages.ODOMETRY]
-        or measured
+        or [each for each in measured if each.kind not in _FOREIGN_SPEEDS]
+        or next(filter(None, ([t for t in measured if t.kind == k] for k in _FOREIGN_SPEEDS)), [])
     )
     if not any(each.kind == messages.ODOMETRY for each in likely):
         likely = [each for each in likely if _last_part(each) == "odom"] or likely
@@ -46,7 +60,7 @@ def odometry_topic(bag: Bag, name: str | None, parameters: Parameters) -> Topic:
 
 def fitted_to(odometry: Topic, parameters: Parameters) -> Parameters:
     """With an `odometry.source` that reads this topic."""
-    sources = [name for name, kind in messages.SPEED_KINDS.items() if kind == odometry.kind]
+    sources = [name for name, kind in messages.SPEED_KINDS.items() if kind == odometry.read_as]
     if parameters.odometry.source in sources:
         return parameters
     return parameters.updated({"odometry.source": sources[0]})
@@ -66,14 +80,25 @@ def _may_be_measured(topic: Topic) -> bool:
 def reference_topic(
     bag: Bag, name: str | None, odometry: Topic, taken: Collection[Topic] = ()
 ) -> Topic:
-    choices = [each for each in _of_kind(bag, *_REFERENCES) if each not in (odometry, *taken)]
+    kinds = [*_REFERENCES, *_FOREIGN_COMMANDS]
+    choices = [each for each in _of_kind(bag, *kinds) if each not in (odometry, *taken)]
     if not name:
         choices = [each for each in choices if not _NOT_REFERENCES.fullmatch(_last_part(each))]
-    # Beside another reference, an Ackermann command is usually made from that one.
-    drives = [each for each in choices if each.kind == messages.ACKERMANN]
-    others = [each for each in choices if each not in drives and bag.counts[each]]
-    likely = [t for t in others if t.kind in _TWISTS or _SPEED_NAME.search(_last_part(t))] or drives
-    return _one(bag, "reference", name, _REFERENCES, likely, "--reference-topic", choices)
+    usable = [t for t in choices if bag.counts[t] and not _FEEDBACK_NAME.search(_last_part(t))]
+    commands = [t for t in usable if t.kind != messages.ACKERMANN and _names_a_command(t)]
+    # Beside another reference, a vehicle's drive command is usually made from that one.
+    likely = (
+        [t for t in commands if t.kind in _TWISTS or _SPEED_NAME.search(_last_part(t))]
+        or [each for each in usable if each.kind == messages.ACKERMANN]
+        or [each for each in usable if each.kind in _FOREIGN_COMMANDS]
+    )
+    return _one(bag, "reference", name, kinds, likely, "--reference-topic", choices)
+
+
+def _names_a_command(topic: Topic) -> bool:
+    levels = _namespace(topic).split("/")
+    is_under_commands = any(map(_COMMAND_NAMESPACE.fullmatch, levels))
+    return is_under_commands or bool(_COMMAND_NAME.search(_last_part(topic)))
 
 
 def force_topic(bag: Bag, name: str | None) -> Topic:

@@ -16,7 +16,7 @@ from ...simulation.closed_loop import Exchange
 from ...simulation.vehicle import Reading
 from ..errors import require
 from ..versions import VERSION_TOPIC
-from .reader import typestore
+from .decoders import typestore
 
 _INFRARED = 1  # the nearest to a lidar that every release of Range has
 

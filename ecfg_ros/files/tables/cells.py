@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Sequence
 
-from .times import is_time
+from .times import is_gps_time, is_time
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _LOOKS_NUMERIC = re.compile(r"[+-]?(\d[\d.,'\xa0\u202f]*|[.,]\d+)([eE][+-]?\d+)?\s?%?|nan", re.I)
@@ -25,8 +25,13 @@ def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING
 
 
+def is_gap(cell: str) -> bool:
+    """Also what is a silent sensor in a log, but a mistake in a table that someone typed."""
+    return is_missing(cell) or cell.lower() in ("", "n/a", "na", "nan")
+
+
 def is_value(cell: str) -> bool:
-    return bool(_LOOKS_NUMERIC.fullmatch(cell)) or is_time(cell)
+    return bool(_LOOKS_NUMERIC.fullmatch(cell)) or is_time(cell) or is_gps_time(cell)
 
 
 def decimal_mark(cells: Sequence[str], beside: Iterable[Sequence[str]] = ()) -> str:

@@ -9,12 +9,14 @@ import numpy as np
 
 from ...solver.arrays import Floats
 from .cells import decimal_mark, is_missing, is_value, number
-from .headings import SPEED, TIME, Quantity
+from .headings import DISTANCE, SPEED, TIME, Quantity
 from .rows import Row
 from .times import is_time, seconds
 
 _NOT_MEASURED = re.compile(r"ref|target|cmd|command|desired|set", re.I)
 _COUNTS = re.compile(r"(?<![a-z])(index|idx|row|count|counter|no|nr|number|id)(?![a-z])", re.I)
+_X_COORDINATE, _Y_COORDINATE = (re.compile(rf"{axis}(?![a-z])", re.I) for axis in "xy")
+_DIGITS = re.compile(r"\d+(?:[.,]\d+)?")
 _LOOK_ROWS = 20
 _CLOCKS_AGREE_S = 2.0  # each may be cut to whole seconds
 
@@ -31,9 +33,17 @@ class Candidates:
     def holds(self, column: int, is_kind: Callable[[str], bool]) -> bool:
         return any(map(is_kind, self._cells[column][:_LOOK_ROWS]))
 
+    def named(self, quantity: Quantity) -> list[int]:
+        """The columns whose headings name it."""
+        found = [i for i in self.filled if quantity.is_in(self._headings[i])]
+        # Beside a y, an x is a coordinate on a map, and no distance along the road.
+        if quantity is DISTANCE and any(map(_Y_COORDINATE.match, self._headings)):
+            return [i for i in found if not _X_COORDINATE.match(self._headings[i])]
+        return found
+
     def of(self, quantity: Quantity, taken: list[int], is_log: bool) -> list[int]:
         free = [i for i in self.filled if i not in taken]
-        found = [i for i in free if quantity.is_in(self._headings[i])]
+        found = [i for i in self.named(quantity) if i not in taken]
         if quantity is TIME:
             return self._times(found, free, is_speed_taken=bool(taken))
         if quantity is not SPEED:
@@ -56,6 +66,8 @@ class Candidates:
         if any(self._headings) or len(self.filled) < 2 or not free:
             return []
         first, *others = [i for i in free if self.holds(i, is_value)] or free
+        if self._counts(first) and (stamps := [i for i in free if self._may_be_stamps(i)]):
+            return [first, *stamps]
         if len(others) == 1 and not is_speed_taken:
             return [first]
         # With no headings the first column is time, unless another has as good a claim.
@@ -82,6 +94,14 @@ class Candidates:
         steps = np.diff(self._numbers(self._cells[column]))
         least = min(2, len(steps)) if may_pause else len(steps)
         return bool(np.all(steps >= 0)) and int(np.sum(steps > 0)) >= max(least, 1)
+
+    def _may_be_stamps(self, column: int) -> bool:
+        """Text with several numbers that run forwards, as a time does in any format."""
+        cells = self._cells[column]
+        if len(self._numbers(cells)):
+            return False
+        keys = [[float(n.replace(",", ".")) for n in _DIGITS.findall(cell)] for cell in cells]
+        return all(len(key) > 1 for key in keys) and keys == sorted(keys) and keys[0] < keys[-1]
 
     def _agree(self, column: int, clock: int) -> bool:
         """Whether a column of numbers keeps the same time as one of clock times."""

@@ -12,10 +12,12 @@ import numpy as np
 
 from ...control.estimation.odometry import MAX_SPEED_MPS
 from ...solver.arrays import Floats, Mask
-from .headings import FORCE, GRADE, SPEED, TIME, Quantity
+from ..errors import UserError
+from .cells import is_gap
+from .headings import ELEVATION, FORCE, GRADE, SPEED, TIME, Quantity
 from .hints import Hints
 from .table import Table
-from .times import is_time, seconds
+from .times import gps_seconds, is_gps_time, is_time, seconds
 
 MAX_DURATION_S = 30 * 86400
 # Optional columns of a drive's log, and their values where something else moved the vehicle.
@@ -32,6 +34,7 @@ class Series(NamedTuple):
     grade: Floats | None
     force_n: Floats | None
     is_driven: Mask | None  # with the force: where that alone moved the vehicle
+    elevation_m: Floats | None = None  # with the force, in place of a grade; NaN where not known
 
 
 def read_series(
@@ -46,6 +49,7 @@ def series_in(table: Table, effort: Quantity | None = None) -> Series:
     if effort:
         headings = [each.lower() for each in table.headings]
         table.columns |= {name: headings.index(name) for name in _FLAGS if name in headings}
+        _choose_elevation(table)
     table.unit(SPEED)  # asked for before a long file is read
     table.collect(SPEED)
     speed_mps = speeds_in(table)
@@ -55,7 +59,41 @@ def series_in(table: Table, effort: Quantity | None = None) -> Series:
     is_driven = np.ones(len(speed_mps), dtype=bool)
     for name in _FLAGS.keys() & table.cells.keys():
         is_driven &= [cell.lower() not in _FLAGS[name] for cell in table.cells[name]]
-    return Series(_time_s(table), speed_mps, grade, table.in_si(effort), is_driven)
+    return Series(
+        time_s=_time_s(table),
+        speed_mps=speed_mps,
+        grade=grade,
+        force_n=table.in_si(effort),
+        is_driven=is_driven,
+        elevation_m=_elevation_m(table) if table.has(ELEVATION) else None,
+    )
+
+
+def _choose_elevation(table: Table) -> None:
+    """A grade is better than an elevation, and `--grade-column none` asks for a level road."""
+    hints = table.hints
+    if hints.elevation_column not in (None, "none"):
+        if hints.grade_column not in (None, "none"):
+            raise UserError("give --grade-column or --elevation-column, but not both")
+        table.columns.pop(GRADE.name, None)
+    elif table.has(GRADE) or hints.grade_column:
+        return
+    elif len(named := table.named(ELEVATION)) > 1 and not hints.elevation_column:
+        table.warn(
+            f"{table.path}: {table.labels(named)} could each be the elevation, so the road is "
+            "taken as level; choose with --elevation-column"
+        )
+        return
+    table.choose(ELEVATION, optional=(ELEVATION,))
+
+
+def _elevation_m(table: Table) -> Floats:
+    """A receiver gives no height until it has a fix, and often less often than the speed."""
+    cells = table.cells[ELEVATION.name]
+    is_known = np.array([not is_gap(cell) for cell in cells])
+    filled = [cell if known else "0" for cell, known in zip(cells, is_known, strict=True)]
+    metres = table.numbers(ELEVATION, filled) * ELEVATION.units[table.unit(ELEVATION, "m")][1]
+    return np.where(is_known, metres, np.nan)
 
 
 def speeds_in(table: Table) -> Floats:
@@ -67,10 +105,14 @@ def speeds_in(table: Table) -> Floats:
 
 def read_forces(path: Path, warn: Callable[[str], None]) -> tuple[Floats, Floats]:
     """Only the times and the forces."""
-    table = Table(path, Hints(), warn)
-    table.choose(TIME, FORCE)
-    table.collect(FORCE)
-    return _time_s(table), table.in_si(FORCE)
+    try:
+        table = Table(path, Hints(), warn)
+        table.choose(TIME, FORCE)
+        table.collect(FORCE)
+        return _time_s(table), table.in_si(FORCE)
+    except UserError as error:  # the options that it may name are not for this table
+        remedy = "; give it the headings time_s and force_n, as in commands.csv"
+        raise UserError(re.sub(r"; [^;]* --\w+[^;]*$", remedy, str(error))) from None
 
 
 def _is_month_first(cells: list[str]) -> bool:
@@ -88,7 +130,9 @@ def _is_month_first(cells: list[str]) -> bool:
 
 def _time_s(table: Table) -> Floats:
     cells, heading = table.cells["time"], table.headings[table.columns["time"]]
-    if not is_time(cells[0]):
+    if is_gps_time(cells[0]) or is_gps_time(cells[-1]):
+        time_s = table.parse(TIME, cells, gps_seconds)
+    elif not is_time(cells[0]):
         time_s = table.numbers(TIME)
         time_s = (time_s - time_s[0]) * TIME.units[table.unit(TIME, default="s")][1]
     elif re.fullmatch(r"\d+:\d\d", cells[0]) and "ss" not in heading.lower():

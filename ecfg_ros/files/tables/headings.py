@@ -128,6 +128,14 @@ GRADE = Quantity(
     },
     "rate",
 )
+ELEVATION = Quantity(
+    "elevation",
+    r"elevation|elev|ele|altitude|alt|altitud|altitudine|\w*höhe|hoehe|hoogte|^height(?: \w+)?$"
+    r"|(?:gps|gnss|msl|ellipsoid|ellipsoidal) height",
+    {unit: DISTANCE.units[unit] for unit in ("m", "km", "ft")},
+    "accuracy|error|sigma|std|sd|gain|loss|delta|diff|change|rate|angle|°|degs?|degrees?|mm|cm"
+    "|volts?|voltage|current|v|a|sun|satellites?",  # "alt" is also an alternator
+)
 FORCE = Quantity(
     "force",
     r"forces?|\w*kraft|thrust|tractive|traction|tractiveeffort|effort|drawbar|fuerza|forza|kracht"

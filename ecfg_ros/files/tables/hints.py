@@ -24,6 +24,10 @@ class Hints:
     distance_unit: str | None = None
     torque_column: str | None = None
     torque_unit: str | None = None
+    stop_column: str | None = None
+    stop_unit: str | None = None
+    elevation_column: str | None = None
+    elevation_unit: str | None = None
 
     @classmethod
     def found_in(cls, options: object) -> Hints:

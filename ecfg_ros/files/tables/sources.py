@@ -24,6 +24,10 @@ SEPARATORS = ("\t", ";", ",", "|", " ")
 _COMMENT_MARKS = ("#", "%", "//", "```")
 _SPREADSHEET_ERROR = re.compile(r"(#N/?[AV]|#[A-Z/0]+[!?]|#{3,})[\t;,|]")
 _SAMPLE_LINES = 300
+_QUOTED = re.compile(r'"((?:[^"]|"")*)"')
+_OPENS_A_CELL = re.compile(r'(^|[\t;,| ])"[^"]*$')
+_CLOSES_A_CELL = re.compile(r'"([\t;,| ]|$)')
+_MOST_LINES_OF_A_RECORD = 80  # two covariances of 36 numbers, with one on each line
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -91,20 +95,30 @@ def _text_rows(path: Path, data: bytes, sheet: str | None) -> Iterator[Row]:
     if is_modelica(lines):
         yield from modelica_rows(path, lines, sheet or None)
         return
-    content = (line for line in lines if line.strip() and not _is_comment(line))
-    sample = list(itertools.islice(content, _SAMPLE_LINES))
+    content = (line for _, line in _records(lines) if line.strip() and not _is_comment(line))
+    sample = [_QUOTED.sub(_opaque, line) for line in itertools.islice(content, _SAMPLE_LINES)]
     separator = max(SEPARATORS, key=lambda each: _fit(sample, each))
-    numbered = enumerate(lines, start=1)
-    for number, line in numbered:
-        # A quoted heading may have its unit on a second line.
-        if line.count('"') % 2 and re.search(rf'(^|{re.escape(separator)})"[^"]*$', line):
-            rest = lines[number : number + 4]
-            while line.count('"') % 2 and any('"' in each for each in rest):
-                rest.pop(0)
-                line += " " + next(numbered)[1]
+    for number, line in _records(lines):
         is_comment = _is_comment(line)
         text = line.lstrip().lstrip("#%/") if is_comment else line
         yield Row(number, split(text, separator), text, is_comment)
+
+
+def _records(lines: list[str]) -> Iterator[tuple[int, str]]:
+    """Numbered lines, joined where a quoted cell goes on, such as a heading's unit or a matrix."""
+    numbered = enumerate(lines, start=1)
+    for number, line in numbered:
+        if line.count('"') % 2 and _OPENS_A_CELL.search(line):
+            rest = lines[number : number + _MOST_LINES_OF_A_RECORD]
+            last = next((i for i, each in enumerate(rest) if each.count('"') % 2), None)
+            if last is not None and _CLOSES_A_CELL.search(rest[last]):
+                line = " ".join([line, *(each for _, each in itertools.islice(numbered, last + 1))])
+        yield number, line
+
+
+def _opaque(quoted: re.Match[str]) -> str:
+    """A quoted cell whose text can no longer pass for separators and values."""
+    return quoted[0] if is_value(clean(quoted[1])) else '"text"'
 
 
 def _is_comment(line: str) -> bool:

@@ -17,10 +17,10 @@ import numpy as np
 
 from ...solver.arrays import Floats
 from ..errors import UserError
-from .cells import decimal_mark, is_missing, is_value, number
+from .cells import decimal_mark, is_gap, is_missing, is_value, number
 from .channels import with_speed_channel
 from .choice import Candidates
-from .headings import DISTANCE, GRADE, STOP, TIME, Quantity, folded
+from .headings import DISTANCE, ELEVATION, GRADE, STOP, TIME, Quantity, folded
 from .hints import Hints
 from .layout import find_layout
 from .sources import read_rows
@@ -28,8 +28,6 @@ from .times import is_time
 
 _MAX_GRADE = 1.0
 _MAX_UNMARKED_GRADE = 0.35  # about the steepest street; beyond it, percent is as likely
-# Among clock times these are a silent sensor; in a table that someone typed, a mistake.
-_GAPS_IN_A_LOG = ("", "n/a", "na", "nan")
 
 
 class Table:
@@ -60,7 +58,7 @@ class Table:
 
     def named(self, quantity: Quantity) -> list[int]:
         """The columns whose headings name it."""
-        return [i for i in self.filled if quantity.is_in(self.headings[i])]
+        return self._candidates.named(quantity)
 
     def has(self, quantity: Quantity) -> bool:
         return quantity.name in self.columns
@@ -160,11 +158,11 @@ class Table:
         """With no stop there is none, with no grade the last holds, and other rows are left out."""
         is_log = self.has(TIME) and self.holds(self.columns["time"], is_time)
         for name, column in self.columns.items():
-            cells, also = self.cells[name], _GAPS_IN_A_LOG if is_log else ()
-            gaps = {i for i, cell in enumerate(cells) if is_missing(cell) or cell.lower() in also}
+            cells = self.cells[name]
+            gaps = {i for i, cell in enumerate(cells) if (is_gap if is_log else is_missing)(cell)}
             if name == STOP.name:
                 self.cells[name] = ["0" if i in gaps else cell for i, cell in enumerate(cells)]
-            if name == STOP.name or not gaps:
+            if name in (STOP.name, ELEVATION.name) or not gaps:
                 continue
             known = [i for i in range(len(cells)) if i not in gaps]
             is_held = name == GRADE.name and bool(known)

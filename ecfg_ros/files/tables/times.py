@@ -31,6 +31,7 @@ _MONTHS = (
     "nov|ноя",
     "dec|dez|dic|дек",
 )
+_GPS_TIME = re.compile(r"(\d{3,4}):(\d{1,6}(?:[.,]\d+)?)")  # the week, and the seconds into it
 _DAY_S = 86400
 
 
@@ -44,6 +45,18 @@ def is_time(cell: str) -> bool:
             continue
         return True
     return False
+
+
+def is_gps_time(cell: str) -> bool:
+    """Whether it is week:seconds, and cannot be minutes:seconds."""
+    return bool(_GPS_TIME.fullmatch(cell)) and not _CLOCK.fullmatch(cell)
+
+
+def gps_seconds(cell: str) -> float:
+    """Of week:seconds. Raises `ValueError`."""
+    if not (found := _GPS_TIME.fullmatch(cell)):
+        raise ValueError(cell)
+    return 7 * _DAY_S * int(found[1]) + float(found[2].replace(",", "."))
 
 
 def seconds(cell: str, is_month_first: bool = False) -> float:

@@ -30,7 +30,7 @@ def clock_ns(data: bytes) -> int:
     if data.startswith(_LITTLE_ENDIAN_CDR) and len(data) >= _PREFIX_BYTES + _STAMP.size:
         sec, nanosec = _STAMP.unpack_from(data, _PREFIX_BYTES)
     else:
-        stamp = _whole(data, Clock).clock
+        stamp = whole(data, Clock).clock
         sec, nanosec = stamp.sec, stamp.nanosec
     if sec < 0:
         raise InputError(f"the time is {sec} s")
@@ -40,7 +40,7 @@ def clock_ns(data: bytes) -> int:
 def odometry(data: bytes) -> Any:
     """A nav_msgs/Odometry's stamp, orientation and linear velocity. May raise `InputError`."""
     if not data.startswith(_LITTLE_ENDIAN_CDR):
-        return _whole(data, Odometry)
+        return whole(data, Odometry)
     try:
         sec, nanosec = _STAMP.unpack_from(data, _PREFIX_BYTES)
         offset = _STAMP.size
@@ -58,7 +58,8 @@ def odometry(data: bytes) -> Any:
     )
 
 
-def _whole(data: bytes, message_class: Any) -> Any:
+def whole(data: bytes, message_class: Any) -> Any:
+    """The message as rclpy decodes it. May raise `InputError`."""
     try:
         return deserialize_message(data, message_class)
     except (RuntimeError, ValueError):

@@ -8,7 +8,7 @@ from typing import Any
 
 from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 
-from ...control import Controller, InputError, messages
+from ...control import Command, Controller, InputError, messages
 from .. import qos
 from ..peers import rivalry
 from .diagnostics import Reporter
@@ -113,6 +113,12 @@ class Inputs:
         ):
             time.sleep(_BACKLOG_POLL_S)
             self.read_waiting()
+
+    def check_wheels(self, command: Command) -> None:
+        """Warns while the joints' speeds cancel, although this command asks for motion."""
+        self._speed.signs.note_command(command)
+        if text := self._speed.signs.warning:
+            self._reporter.warn("wheel signs", text)
 
     def check_publishers(self) -> None:
         self.look_for_engaged()

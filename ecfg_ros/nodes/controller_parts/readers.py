@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import importlib
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from geometry_msgs.msg import Twist, TwistStamped
@@ -15,7 +16,7 @@ from std_msgs.msg import Bool, Float64, Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory
 
 from ...control import messages
-from . import decoding
+from . import decoding, sized_decoding
 
 CLASSES = {
     messages.ODOMETRY: Odometry,
@@ -32,8 +33,28 @@ with contextlib.suppress(ImportError):  # it is no part of a base install of ROS
     CLASSES[messages.ACKERMANN] = importlib.import_module(
         "ackermann_msgs.msg"
     ).AckermannDriveStamped
-# These are taken as bytes.
-DECODERS = {messages.ODOMETRY: decoding.odometry}
+
+
+def _bounded(decode: Callable[[bytes], Any]) -> Callable[[bytes], Any]:
+    def decode_unless_oversized(data: bytes) -> Any:
+        sized_decoding.OTHER_BYTES.check(len(data))
+        return decode(data)
+
+    return decode_unless_oversized
+
+
+# Every type whose length varies is taken as bytes, so that its size is known before it is decoded.
+DECODERS: dict[str, Callable[[bytes], Any]] = {
+    messages.ODOMETRY: _bounded(decoding.odometry),
+    messages.JOINT_STATE: sized_decoding.joint_state,
+    messages.PROFILE: sized_decoding.array,
+    messages.TRAJECTORY: sized_decoding.trajectory,
+    **{
+        kind: _bounded(partial(decoding.whole, message_class=CLASSES[kind]))
+        for kind in (messages.RANGE, messages.TWIST_STAMPED, messages.ACKERMANN)
+        if kind in CLASSES
+    },
+}
 
 
 def subscribe(node: Any, topic: str, kind: str, profile: Any, receive: Callable[..., None]) -> Any:

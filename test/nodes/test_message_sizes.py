@@ -1,0 +1,106 @@
+"""Inputs whose length varies, in the bytes that rclpy itself makes of them."""
+
+import random
+
+import numpy as np
+import pytest
+
+from ecfg_ros.control import InputError
+from ecfg_ros.control.messages import Trajectory, limits
+from support.ros import STEADY, Bench, odometry, require_ros
+
+
+def trajectory(count, lengths=lambda _: (0, 1, 0, 0), frame="", names=("longitudinal",)):
+    from builtin_interfaces.msg import Duration
+    from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
+
+    message = JointTrajectory(joint_names=list(names))
+    message.header.frame_id = frame
+    for k in range(count):
+        arrays = zip(
+            ("positions", "velocities", "accelerations", "effort"), lengths(k), strict=True
+        )
+        values = {name: [7 + k / 1e4 + j for j in range(n)] for name, n in arrays}
+        time = Duration(sec=k // 100, nanosec=k % 100 * 10**7)
+        message.points.append(JointTrajectoryPoint(time_from_start=time, **values))
+    return message
+
+
+@pytest.fixture
+def decode():
+    require_ros()
+    from rclpy.serialization import serialize_message
+
+    from ecfg_ros.nodes.controller_parts.readers import CLASSES, DECODERS
+
+    def decode(message, size=None):
+        (kind,) = (name for name, each in CLASSES.items() if isinstance(message, each))
+        return DECODERS[kind](serialize_message(message)[:size])
+
+    return decode
+
+
+def test_a_trajectory_s_bytes_give_what_its_objects_do(decode):
+    rng = random.Random(0)
+    for _ in range(150):
+        shapes = [[rng.randint(k == 1, 3) for k in range(4)] for _ in range(3)]
+        run = rng.choice([1, 4, 1000])
+        message = trajectory(
+            rng.randint(0, 40),
+            lambda k, shapes=shapes, run=run: shapes[k // run % 3],
+            "x" * rng.randint(0, 8),
+            ["y" * rng.randint(0, 8) for _ in range(rng.randint(0, 3))],
+        )
+        message.header.stamp.sec, message.header.stamp.nanosec = rng.randint(0, 2**31 - 1), 12345
+        for found, expected in zip(decode(message), Trajectory.of(message), strict=True):
+            np.testing.assert_array_equal(found, expected)
+
+
+def test_a_broken_trajectory_is_an_input_error(decode):
+    message = trajectory(5)
+    for size in range(4, 190):
+        with pytest.raises(InputError, match="cut short"):
+            decode(message, size)
+    with pytest.raises(InputError, match="no velocity"):
+        decode(trajectory(9, lambda k: (1, 0, 0, 0) if k == 6 else (0, 1, 0, 0)))
+
+
+def test_each_limit_is_judged_before_decoding(decode, monkeypatch):
+    from geometry_msgs.msg import TwistStamped
+    from sensor_msgs.msg import JointState, Range
+    from std_msgs.msg import Float64MultiArray, Header, MultiArrayDimension
+
+    from ecfg_ros.nodes.controller_parts import decoding
+
+    assert len(decode(Float64MultiArray(data=[1.0] * 60_000)).data) == 60_000
+    assert len(decode(JointState(name=["wheel"] * 500, velocity=[1.0] * 500)).name) == 500
+    monkeypatch.setattr(decoding, "deserialize_message", pytest.fail)
+    header, layered, moving = Header(frame_id="x" * 100_000), Float64MultiArray(), odometry(1)
+    layered.layout.dim, moving.header = [MultiArrayDimension()] * 17, header
+    for message, words in [
+        (Float64MultiArray(data=[1.0] * 60_001), "60001 values, and the limit is 60000"),
+        (layered, "17 dimensions"),
+        (JointState(name=["wheel"] * 501), "501 joints"),
+        (JointState(effort=[0.0] * 20_000), "bytes"),
+        (trajectory(60, lambda _: (20_000, 1, 0, 0)), "bytes"),
+        *((each, "bytes") for each in (TwistStamped(header=header), Range(header=header), moving)),
+    ]:
+        with pytest.raises(InputError, match=words):
+            decode(message)
+
+
+def test_the_node_follows_the_longest_trajectory_and_warns_of_a_longer_one(probe):
+    from rclpy.serialization import serialize_message
+    from trajectory_msgs.msg import JointTrajectory
+
+    bench = Bench(probe, **STEADY)
+    bench.keep_sending("odom", odometry(7))
+    publisher = probe.node.create_publisher(JointTrajectory, "velocity_trajectory", 1)
+    message = trajectory(limits.TRAJECTORY_POINTS.most)
+    sent = [serialize_message(message)]
+    probe.node.create_timer(0.1, lambda: publisher.publish(sent[-1]))
+    bench.wait_for_status(state="tracking")
+    assert float(bench.status["reference_mps"]) == pytest.approx(7, abs=0.5)
+    message.points.append(message.points[-1])
+    sent.append(serialize_message(message))
+    bench.wait_for_warning("velocity_trajectory", "20001 points, and the limit is 20000")
