@@ -48,7 +48,7 @@ def test_the_type_in_the_bag_picks_the_conversion(tmp_path, topic):
     assert (found["odometry_topic"], found["reference_topics"]) == (f"/{topic}", ["/cmd_vel"])
     np.testing.assert_allclose(found["force"], expected["force"], atol=0.01)
     with open_bag(path, pytest.fail) as bag:
-        recording = from_bag(bag, None, None, None, Parameters())
+        recording = from_bag(bag, None, None, None, Parameters(), pytest.fail)
     np.testing.assert_allclose(recording.speed_mps, 2 + np.arange(40) / 100)
 
 

@@ -115,7 +115,10 @@ def test_truncated_and_empty_bags(tmp_path, kind):
     bag = write_bag(tmp_path / "drive.bag", kind, ticks=range(200))
     file = bag if kind == "ros1" else next(bag.glob("drive*"))
     file.write_bytes(file.read_bytes()[: file.stat().st_size // 2])
-    assert "truncated or damaged" in refusal("replay", bag)
+    if kind == "mcap":
+        assert "is cut short" in ecfg("replay", bag).err
+    else:
+        assert "truncated or damaged" in refusal("replay", bag)
     file.write_bytes(b"")
     assert "is empty" in refusal("replay", bag)
 

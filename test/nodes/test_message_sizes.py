@@ -79,6 +79,7 @@ def test_each_limit_is_judged_before_decoding(decode, monkeypatch):
     layered.layout.dim, moving.header = [MultiArrayDimension()] * 17, header
     for message, words in [
         (Float64MultiArray(data=[1.0] * 60_001), "60001 values, and the limit is 60000"),
+        (trajectory(4100, lambda k: (k % 2, 1, 0, 0)), "keep changing in length"),
         (layered, "17 dimensions"),
         (JointState(name=["wheel"] * 501), "501 joints"),
         (JointState(effort=[0.0] * 20_000), "bytes"),

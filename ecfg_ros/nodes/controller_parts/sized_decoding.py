@@ -6,8 +6,8 @@ thousand points. Here the two fields in use are read from the CDR bytes as strid
 
 from __future__ import annotations
 
+from struct import Struct, unpack_from
 from struct import error as StructError  # noqa: N812
-from struct import unpack_from
 from typing import Any
 
 import numpy as np
@@ -24,10 +24,12 @@ from .decoding import whole
 TRAJECTORY_BYTES = Limit(8_000_000, "bytes")
 ARRAY_BYTES = Limit(500_000, "bytes")
 OTHER_BYTES = Limit(100_000, "bytes")
+# These are read one by one, at about 5 µs each.
+IRREGULAR_POINTS = Limit(3000, "points whose arrays keep changing in length")
 
 _BYTE_ORDERS = {b"\x00\x00": ">", b"\x00\x01": "<"}  # of plain CDR; others are left to rclpy
 _PREFIX_BYTES = 4
-_DOUBLE_BYTES = 8
+_DOUBLE_BYTES = _DURATION_BYTES = 8
 _ARRAYS_OF_A_POINT, _VELOCITIES = 4, 1  # positions, velocities, accelerations and effort
 # Each attempt to read the remaining points at once costs as much as reading a few hundred singly.
 _MOST_RUNS = 8
@@ -39,6 +41,9 @@ class _Cursor:
     def __init__(self, data: bytes) -> None:
         self.order, self.payload = _BYTE_ORDERS[data[:2]], memoryview(data)[_PREFIX_BYTES:]
         self.at = 0
+        self._length, self._duration, self._double = (
+            Struct(self.order + code).unpack_from for code in ("I", "iI", "d")
+        )
 
     def integer(self, code: str = "I") -> int:
         self.at += -self.at % 4 + 4
@@ -51,11 +56,27 @@ class _Cursor:
         length = self.integer()
         self.at += length
 
-    def skip_doubles(self, count: int) -> int:
-        """Returns where they begin. An empty array has no padding."""
-        start = self.at + (-self.at % _DOUBLE_BYTES if count else 0)
-        self.at = start + _DOUBLE_BYTES * count
-        return start
+    def point(self) -> tuple[float, float, int, list[int]]:
+        """A point's time and first velocity, and where that and its arrays' lengths lie."""
+        at, payload, lengths_at, speed_at = self.at, self.payload, [], 0
+        for index in range(_ARRAYS_OF_A_POINT):
+            lengths_at.append(at)
+            (length,) = self._length(payload, at)
+            at += 4
+            if length:  # an empty array has no padding
+                at += -at % _DOUBLE_BYTES
+                speed_at = at if index == _VELOCITIES else speed_at
+                at += _DOUBLE_BYTES * length
+        sec, nanosec = self._duration(payload, at)
+        if not speed_at:
+            raise InputError("a point of the trajectory has no velocity")
+        self.at = at + _DURATION_BYTES
+        return (
+            (sec * 10**9 + nanosec) / 1e9,
+            self._double(payload, speed_at)[0],
+            speed_at,
+            lengths_at,
+        )
 
     def header_stamp_s(self) -> float:
         stamp_ns = self.integer("i") * 10**9 + self.integer()
@@ -102,39 +123,31 @@ def trajectory(data: bytes) -> Trajectory:
         cursor.skip_text()
     limits.TRAJECTORY_POINTS.check(count := cursor.integer())
     TRAJECTORY_BYTES.check(len(data))
-    offsets_s, speeds_mps, done, runs = np.empty(count), np.empty(count), 0, 0
-    while done < count:
-        runs += 1
-        offsets, speeds = _run_of_points(cursor, count - done if runs <= _MOST_RUNS else 1)
-        offsets_s[done : done + len(speeds)], speeds_mps[done : done + len(speeds)] = (
-            offsets,
-            speeds,
-        )
-        done += len(speeds)
+    parts = [np.empty((2, 0))]
+    try:
+        while count and len(parts) <= _MOST_RUNS:
+            parts.append(_run_of_points(cursor, count))
+            count -= parts[-1].shape[1]
+        IRREGULAR_POINTS.check(count)
+        parts.append(np.array([cursor.point()[:2] for _ in range(count)]).reshape(-1, 2).T)
+    except StructError:
+        raise InputError("it is cut short") from None
+    offsets_s, speeds_mps = np.hstack(parts)
     return Trajectory(stamp_s=stamp_s, offsets_s=offsets_s, speeds_mps=speeds_mps)
 
 
-def _run_of_points(cursor: _Cursor, most: int) -> tuple[Any, Any]:
-    """The next point, and up to `most` - 1 that follow it with arrays of the same lengths."""
-    start, lengths, speed_at = cursor.at, {}, 0
-    for index in range(_ARRAYS_OF_A_POINT):
-        length = cursor.integer()
-        lengths[cursor.at - 4] = length
-        values_at = cursor.skip_doubles(length)
-        if index == _VELOCITIES:
-            if not length:
-                raise InputError("a point of the trajectory has no velocity")
-            speed_at = values_at
-    time_at = cursor.at
-    offset_ns = cursor.integer("i") * 10**9 + cursor.integer()
-    stride = cursor.at - start
-    # With another stride, the next point begins at another alignment, and is padded otherwise.
-    if most == 1 or stride % _DOUBLE_BYTES:
-        return [offset_ns / 1e9], unpack_from(cursor.order + "d", cursor.payload, speed_at)
+def _run_of_points(cursor: _Cursor, most: int) -> Any:
+    """Rows of times and speeds, of the next point and those after it that have the same layout."""
+    start = cursor.at
+    offset_s, speed_mps, speed_at, lengths_at = cursor.point()
+    stride, time_at = cursor.at - start, cursor.at - _DURATION_BYTES
+    if stride % _DOUBLE_BYTES:  # the next point begins at another alignment, so its padding differs
+        return np.array([[offset_s], [speed_mps]])
     count = min(most, (len(cursor.payload) - start) // stride)
-    is_alike = np.all([cursor.column("u4", at, stride, count) == n for at, n in lengths.items()], 0)
+    lengths = np.array([cursor.column("u4", at, stride, count) for at in lengths_at])
+    is_alike = (lengths == lengths[:, :1]).all(axis=0)
     count = count if is_alike.all() else int(is_alike.argmin())
     cursor.at = start + count * stride
     seconds = cursor.column("i4", time_at, stride, count).astype(np.int64)
     offsets_ns = seconds * 10**9 + cursor.column("u4", time_at + 4, stride, count)
-    return offsets_ns / 1e9, cursor.column("f8", speed_at, stride, count)
+    return np.array([offsets_ns / 1e9, cursor.column("f8", speed_at, stride, count)])
