@@ -75,11 +75,13 @@ def test_map_coordinates_are_no_distance(tmp_path):
     assert "no time among" in refusal("simulate", tmp_path / "line.csv")
 
 
-@pytest.mark.parametrize("style", ["as it is", "semicolons", "numpy", "lines"])
+@pytest.mark.parametrize("style", ["as it is", "semicolons", "unquoted", "numpy", "lines"])
 def test_an_export_with_matrices_in_quoted_cells(tmp_path, style):
     text = (SAMPLES / "odom_export.csv").read_text()
     if style == "semicolons":
         text = re.sub(r",(?! )", ";", text)
+    elif style == "unquoted":
+        text = re.sub(r",(?! )", "\t", text).replace('"', "")
     elif style != "as it is":
         matrix = str(np.linspace(1e-9, 1, 36)) if style == "numpy" else "\n".join("0" * 36)
         text = re.sub(r'"[^"]*"', f'"{matrix}"', text)

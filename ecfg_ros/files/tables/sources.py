@@ -27,6 +27,7 @@ _SAMPLE_LINES = 300
 _QUOTED = re.compile(r'"((?:[^"]|"")*)"')
 _OPENS_A_CELL = re.compile(r'(^|[\t;,| ])"[^"]*$')
 _CLOSES_A_CELL = re.compile(r'"([\t;,| ]|$)')
+_ARRAY = re.compile(r"[(\[][-+.\deE]*[, ][-+.\deE, ]*[)\]]")
 _MOST_LINES_OF_A_RECORD = 80  # two covariances of 36 numbers, with one on each line
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -96,7 +97,7 @@ def _text_rows(path: Path, data: bytes, sheet: str | None) -> Iterator[Row]:
         yield from modelica_rows(path, lines, sheet or None)
         return
     content = (line for _, line in _records(lines) if line.strip() and not _is_comment(line))
-    sample = [_QUOTED.sub(_opaque, line) for line in itertools.islice(content, _SAMPLE_LINES)]
+    sample = [_masked(line) for line in itertools.islice(content, _SAMPLE_LINES)]
     separator = max(SEPARATORS, key=lambda each: _fit(sample, each))
     for number, line in _records(lines):
         is_comment = _is_comment(line)
@@ -116,9 +117,10 @@ def _records(lines: list[str]) -> Iterator[tuple[int, str]]:
         yield number, line
 
 
-def _opaque(quoted: re.Match[str]) -> str:
-    """A quoted cell whose text can no longer pass for separators and values."""
-    return quoted[0] if is_value(clean(quoted[1])) else '"text"'
+def _masked(line: str) -> str:
+    """Without the text of quoted cells and bracketed arrays, which would pass for more cells."""
+    line = _QUOTED.sub(lambda cell: cell[0] if is_value(clean(cell[1])) else '"text"', line)
+    return _ARRAY.sub("text", line)
 
 
 def _is_comment(line: str) -> bool:
