@@ -62,11 +62,10 @@ class Cycle:
         fault = self._fault(inputs, estimate, diagnosis, reach)
         facts = self._facts(inputs, goal, estimate, diagnosis, fault)
         mode = next_mode(self._mode, facts)
-        # A motor's braking keeps within the grip, unless a fault or what lies ahead needs more.
-        if (
-            mode is State.TRACKING
-            and goal.outlook.needed <= min(map(abs, diagnosis.grip)) < math.inf
-        ):
+        # A motor's braking keeps within the grip. A slip may be a false alarm or an anti-lock
+        # system, so a fault or what lies ahead may ask for more, until that has spun the wheels.
+        is_enough = mode is State.TRACKING and goal.outlook.needed <= min(map(abs, diagnosis.grip))
+        if (is_enough or diagnosis.has_spun_backwards) and diagnosis.grip != UNLIMITED:
             reach = self._reach_of(estimate, diagnosis, limits_braking=True)
         tracked = self._track(mode, time_s, goal, estimate, reach, time_limit_s)
         if mode is State.TRACKING and not tracked.has_plan:  # the one fault that shows this late

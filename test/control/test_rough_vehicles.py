@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 
+from ecfg_ros.files.parameter_files import load_parameters
 from ecfg_ros.simulation.cycles import Cycle
 from ecfg_ros.simulation.mujoco_car import MujocoCar
+from ecfg_ros.simulation.proving.rough import run_rough
 from support.rig import TOWN, rough
 
 SEEDS = [*range(4), *(pytest.param(each, marks=pytest.mark.long) for each in range(4, 60))]
@@ -71,6 +73,23 @@ def test_braking_on_low_grip(flaw, grip, brake):
     drive = rig.drive(25, 5)
     assert not drive.faults
     assert error_from(drive, 18) <= 0.2
+
+
+@pytest.mark.parametrize(("speed", "grip", "needed"), [(18, 0.15, 2.5), (18, 0.25, 6)])
+def test_a_stop_point_does_not_let_the_motor_spin_the_wheels_backwards(speed, grip, needed):
+    rig = rough("car", f"low_grip={grip}", speed=speed)
+    rig.drive(3, speed)
+    rig.controller.stop_at(rig.time_s, speed**2 / 2 / needed)
+    drive = rig.drive(1.6 * speed / grip / 9.81 + 4, speed)
+    assert drive.rollback <= 0.2
+    assert drive.speed[-1] == pytest.approx(0, abs=0.01)
+
+
+def test_a_brake_that_ends_a_stop_abruptly_leaves_no_wrong_holding_force():
+    """This vehicle's force builds up slowly, so its stop overshoots into the holding brake."""
+    outcome = run_rough(load_parameters("car", pytest.fail), 6000, 56, False)
+    assert "slow_build_up" in outcome.description
+    assert outcome.passed
 
 
 @pytest.mark.parametrize("reports_pitch", [True, False])

@@ -35,6 +35,7 @@ class Diagnosis(NamedTuple):
     test_ratio: float = 0.0  # the detectors' largest; above 1 the sensor becomes suspect
     probe_deceleration: float | None = None  # takes the place of `stop.deceleration`
     grip: tuple[float, float] = -math.inf, math.inf  # the specific forces that the road takes
+    has_spun_backwards: bool = False  # the wheels, under the motor's braking
     is_reading_late: bool = False  # it still shows motion, but a stop should have ended by now
     invalid_since_s: float = math.inf  # nothing should be learnt from readings after this
 
@@ -133,6 +134,7 @@ class Monitor:
             else float(bool(test)),
             probe_deceleration=self._deceleration(test, time_s) if test else None,
             grip=(-slip.allowed(time_s, -1.0), slip.allowed(time_s, 1.0)),
+            has_spun_backwards=slip.has_spun_backwards and self.is_trusted,
             is_reading_late=self._is_reading_late(),
             invalid_since_s=onset.time_s if onset else math.inf,
         )

@@ -48,6 +48,9 @@ class Slip:
         self.direction, self.ended_s, self._most_mps = 1.0, -math.inf, 0.0
         self._last: Residual | None = None  # at which the wheels were still on their way
         self._is_free = False
+        # The motor has spun the wheels against the vehicle's motion, so nothing else limits their
+        # slip, and more braking than the grip would only spin them again.
+        self.has_spun_backwards = False
         self._cusum: Cusum | None = None
         self._grips, self._road = {1.0: _Grip(), -1.0: _Grip()}, 0.0
 
@@ -73,6 +76,8 @@ class Slip:
         """Call for each sample while the wheels grip."""
         parameters, model, sensor, history = context
         now, before = history.samples[-1], history.samples[-min(len(history.samples), 2)]
+        if min(self.limit(now.time_s, each) for each in self._grips) == math.inf:
+            self.has_spun_backwards = False  # that road is left behind
         direction, dt = math.copysign(1.0, now.force), now.time_s - before.time_s
         if self._cusum and self._cusum.ratio:  # the reading may show a force that has since ended
             direction = self.direction
@@ -106,6 +111,8 @@ class Slip:
         """Call for each sample while they slip. A reading that does not return was no slip."""
         history, direction = context.history, self.direction
         now = history.samples[-1]
+        if min(direction * now.speed_mps, -direction * reckoned_mps) > _SLIP_MPS:
+            self.has_spun_backwards = True
         earlier = history.since(now.time_s - _RETURN_S - context.sensor.interval_s)[-1]
         if abs(now.speed_mps - earlier.speed_mps) > _RETURN * (now.time_s - earlier.time_s):
             self._last = earlier

@@ -97,9 +97,11 @@ class Hold:
                 self._creep_way = standstill.creep_direction
                 standstill.begin_settling()
         elif (
-            self._creep_way * estimate.speed_mps < -parameters.hold.speed - self._sensor.bound_mps()
+            max(self._creep_way * estimate.speed_mps, self._creep_way * self._sensor.mean_mps)
+            < -parameters.hold.speed - self._sensor.bound_mps()
         ):
-            # It now rolls the other way, so the old balance is no guide.
+            # It now rolls the other way, so the old balance is no guide. The reading must show it
+            # too, since the estimate overshoots when a brake stops the vehicle abruptly.
             self._before_correction = estimate.recent_disturbance
             self._creep_way = -self._creep_way
         elif standstill.reads_a_bias:
