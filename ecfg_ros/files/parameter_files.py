@@ -19,6 +19,8 @@ from .presets import preset_folder as preset_folder
 from .ros_yaml import SECTION_KEY, Value, empty_lists, read_parameter_file, typed_scalar
 from .sections import CONTROLLER, full_name, matches, sole_controller, values_for
 
+_MOST_NAMES_SHOWN = 50  # finding the nearest name takes a millisecond for each
+
 
 class Configuration(NamedTuple):
     parameters: Parameters
@@ -63,9 +65,11 @@ def load_configuration(
         patterns = ", ".join(each.pattern for each in file.sections[:8]) or "no node"
         raise UserError(f"{path} has no parameters for {node.lstrip('/')}, only for {patterns}")
     check_file(file, CONTROLLER, node, lambda _: None)  # it is no surprise that others are left out
-    for name in values:
-        if name not in known and not is_set_by_ros(name):
-            warn(f"{path}: {unknown_name_message(name, known)}")
+    unknown = [name for name in values if name not in known and not is_set_by_ros(name)]
+    for name in unknown[:_MOST_NAMES_SHOWN]:
+        warn(f"{path}: {unknown_name_message(name, known)}")
+    if more_unknown := unknown[_MOST_NAMES_SHOWN:]:
+        warn(f"{path}: {len(more_unknown)} more names are unknown")
     given, problems = _as_declared({k: v for k, v in values.items() if k in known}, path)
     try:
         parameters = Parameters().updated(with_maps_found(given, [path], warn))

@@ -113,7 +113,9 @@ def _controller_sections(file: ParameterFile) -> list[Section]:
     ours = [s for s in file.sections if s.values.keys() & known and _leaf(s) not in _SIBLINGS]
     if named := [each for each in file.sections if _leaf(each) == CONTROLLER]:
         ours = [each for each in ours if "*" in _leaf(each)]
-    clearly_ours = [each for each in ours if each.values.keys() & known - COMMON_NAMES]
+    # A section with only common names beside unknown ones is for someone else's node.
+    own_names = known - COMMON_NAMES
+    clearly_ours = [s for s in ours if s.values.keys() & own_names or s.values.keys() <= known]
     return named + clearly_ours or ours
 
 

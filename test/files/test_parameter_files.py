@@ -103,6 +103,8 @@ def test_several_robots_need_a_choice(load, tmp_path, leaf):
 def test_the_sections_of_other_namespaces_are_left_out(load):
     ours = section("/a/velocity_controller", "vehicle.mass: 900")
     assert load(ours + section("/camera/**", "frame_id: lens, gain: 2")).frame_id != "lens"
+    with pytest.raises(UserError, match="--node"):
+        load(ours + section("/b/**", "control_rate: 10"))
 
 
 @pytest.mark.parametrize(
