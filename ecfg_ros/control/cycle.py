@@ -62,10 +62,12 @@ class Cycle:
         fault = self._fault(inputs, estimate, diagnosis, reach)
         facts = self._facts(inputs, goal, estimate, diagnosis, fault)
         mode = next_mode(self._mode, facts)
-        # A motor's braking keeps within the grip. A slip may be a false alarm or an anti-lock
-        # system, so a fault or what lies ahead may ask for more, until that has spun the wheels.
-        is_enough = mode is State.TRACKING and goal.outlook.needed <= min(map(abs, diagnosis.grip))
-        if (is_enough or diagnosis.has_spun_backwards) and diagnosis.grip != UNLIMITED:
+        # A motor's braking keeps within the grip. A detected slip may be a false alarm or an
+        # anti-lock system at work, so a fault or a speed constraint may exceed that limit. This
+        # exception ends once the motor has spun the wheels backwards.
+        needed = goal.outlook.needed
+        is_grip_enough = mode is State.TRACKING and needed <= min(map(abs, diagnosis.grip))
+        if (is_grip_enough or diagnosis.has_spun_backwards) and diagnosis.grip != UNLIMITED:
             reach = self._reach_of(estimate, diagnosis, limits_braking=True)
         tracked = self._track(mode, time_s, goal, estimate, reach, time_limit_s)
         if mode is State.TRACKING and not tracked.has_plan:  # the one fault that shows this late
@@ -145,9 +147,14 @@ class Cycle:
         )
         now_mps = outlook.way * min(outlook.way * now_mps, outlook.ceiling_mps)
         comfort = comfort_within(inputs.comfort, outlook, parameters.stop.deceleration)
-        agility = inputs.has_trend * self._adaptation.calm
+        weight_relaxation = inputs.has_trend * self._adaptation.tightening_share
         return Goal(
-            reference, now_mps, comfort, outlook, not inputs.reference.is_set_point, agility
+            reference,
+            now_mps,
+            comfort,
+            outlook,
+            not inputs.reference.is_set_point,
+            weight_relaxation,
         )
 
     def _fault(

@@ -122,7 +122,7 @@ class DriveLog:
         self._values.extend((time_s, reference_mps, speed_mps, command.force_n))
         self._values.extend((command.disturbance_n, solve_time_s, _STATES.index(command.state)))
         self._learning.extend(_learning_of(command.learnt))
-        # The controller's problem is always feasible, so no scenario excuses a failed solver.
+        # The controller's problem is always feasible, so a failed solve is an internal error.
         error = command.fault if command.fault_code is Fault.SOLVER else command.internal_error
         if error and not self._failure:
             self._failure = f"internal error at {time_s:.2f} s: {error}"

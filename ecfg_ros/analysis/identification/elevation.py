@@ -10,8 +10,6 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
-from scipy.signal import savgol_filter
 
 from ...solver.arrays import Floats
 
@@ -32,6 +30,10 @@ def slopes_from_elevation(time_s: Floats, speed_mps: Floats, elevation_m: Floats
 
     `elevation_m` is NaN where it is not known.
     """
+    # These take most of a second to import, which every `ecfg` command would otherwise pay.
+    from scipy.integrate import cumulative_trapezoid
+    from scipy.signal import savgol_filter
+
     path_m = cumulative_trapezoid(np.abs(speed_mps), time_s, initial=0.0)
     is_known = np.isfinite(elevation_m)
     if not path_m[-1] or len(np.unique(path_m[is_known])) < 2:

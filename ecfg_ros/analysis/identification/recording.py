@@ -68,12 +68,7 @@ def from_table(
     has_only_torque = table.named(TORQUE) and not table.named(FORCE)
     effort = TORQUE if wants_torque or (has_only_torque and not wants_force) else FORCE
     series = series_in(table, effort)
-    time_s, speed_mps, force_n, is_driven = (
-        series.time_s,
-        series.speed_mps,
-        series.force_n,
-        series.is_driven,
-    )
+    force_n, is_driven = series.force_n, series.is_driven
     assert force_n is not None
     assert is_driven is not None
     if effort is TORQUE:
@@ -81,11 +76,11 @@ def from_table(
         force_n = force_n * gearing.newtons_per_nm(label, old, warn)
     slope_rad, elevation = _slopes(table, series)
     return Recording(
-        time_s=time_s,
-        speed_mps=speed_mps,
+        time_s=series.time_s,
+        speed_mps=series.speed_mps,
         slope_rad=slope_rad,
         is_driven=is_driven,
-        command_time_s=time_s,
+        command_time_s=series.time_s,
         command_n=force_n,
         elevation=elevation,
     )

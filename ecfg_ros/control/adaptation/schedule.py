@@ -95,7 +95,7 @@ class Adaptation:
         return self._oscillation.bandwidth
 
     @property
-    def calm(self) -> float:
+    def tightening_share(self) -> float:
         """The share of any tightening that is safe: 1 unless the loop oscillates."""
         return max(4 * self.bandwidth - 3, 0.0)
 
@@ -132,7 +132,7 @@ class Adaptation:
                 self._oscillation = OscillationMonitor()
         aim = self._aim
         if self.bandwidth < 1:
-            aim = aim._replace(confidence=aim.confidence * self.calm)
+            aim = aim._replace(confidence=aim.confidence * self.tightening_share)
         changes = zip(aim, now, _WORTH_A_CHANGE, strict=True)
         self._is_moving = any(abs(a - b) >= least for a, b, least in changes)
         if not self._is_moving:

@@ -12,6 +12,7 @@ from collections.abc import Mapping
 from ..command import Command
 from ..faults.codes import Fault
 from ..safety.modes import PASSIVE
+from .wheels import listed
 
 # Rates cancel if their mean is under this share of their mean size. A bend with the inner wheel at
 # rest has a share of 1, and unequal wheels or noise leave a few percent.
@@ -20,7 +21,6 @@ _FOLLOWING_SHARE = 0.5  # of the reference; a robot that is this fast does what 
 _CLEARLY_ASKED = 3.0  # times `hold.speed`; friction can keep a sound robot from less for seconds
 _EVIDENCE_S = 0.75  # a robot takes less to go from turning on the spot to driving
 _LONGEST_STEP_S = 0.5  # a longer gap between readings is no evidence
-_NAMES_SHOWN = 8
 
 
 class SignCheck:
@@ -78,7 +78,7 @@ class SignCheck:
         return self._with_reference_s >= _EVIDENCE_S
 
     def _remedy(self) -> str:
-        names = ", ".join(map(repr, sorted(self._example)[:_NAMES_SHOWN]))
+        names = listed(set(self._example))
         return (
             f"a joint may count backwards: list {names} in odometry.joints, "
             "and give each 1 or -1 in odometry.joint_signs"

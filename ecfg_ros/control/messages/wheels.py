@@ -52,12 +52,12 @@ class Wheels:
     def lack(self) -> str:
         """Why there is no rate."""
         wheels = self._needed or set(filter(self._is_wheel, self._seen))
-        seen = f"set odometry.joints to some of: {_listed(self._seen)}"
+        seen = f"set odometry.joints to some of: {listed(self._seen)}"
         if not wheels:
             return f"no joint is named as a wheel; {seen}"
         if absent := wheels - self._seen:
-            return f"no joint is named {_listed(absent)}; {seen}"
-        silent = _listed(wheels - self._fresh.keys())
+            return f"no joint is named {listed(absent)}; {seen}"
+        silent = listed(wheels - self._fresh.keys())
         return f"no velocity comes for {silent}, and positions are not used"
 
     def _is_wheel(self, name: str) -> bool:
@@ -66,6 +66,7 @@ class Wheels:
         return bool(_WHEEL.search(name)) and not _NOT_ROLLING.search(name)
 
 
-def _listed(names: set[str]) -> str:
+def listed(names: set[str]) -> str:
+    """Joints' names for a warning: sorted, quoted, and cut short if there are many."""
     shown = ", ".join(map(repr, sorted(names)[:_NAMES_SHOWN])) or "none"
     return shown + ", ..." * (len(names) > _NAMES_SHOWN)

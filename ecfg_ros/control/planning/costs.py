@@ -11,7 +11,7 @@ from .grid import Grid
 
 # Without preview, each corner of a ramp comes unannounced. These factors on the weights let the
 # plan catch up sooner.
-_AGILE_JERK, _AGILE_ACCELERATION = 1 / 12, 1 / 6
+_RELAXED_JERK, _RELAXED_ACCELERATION = 1 / 12, 1 / 6
 _CALM_JERK_S4 = 0.18  # times the weight on speed; keeps a gap's noise out of the force
 
 
@@ -42,7 +42,7 @@ class AccelerationError(Part):
         if weight:
             gains = draft.reference_mps[1:] - draft.reference_mps[:-1]
             error = difference(draft.v_before, draft.v_after, target=gains)
-            weight *= _AGILE_ACCELERATION**draft.situation.agility
+            weight *= _RELAXED_ACCELERATION**draft.situation.weight_relaxation
             draft.graph.cost(error, weight / self.grid.dt**2)
 
 
@@ -59,9 +59,9 @@ class Jerk(Part):
 
     def add_to(self, draft: Draft) -> None:
         if self.grid.is_smooth:
-            weights, agility = self._weights, draft.situation.agility
+            weights, weight_relaxation = self._weights, draft.situation.weight_relaxation
             if draft.situation.outlook.is_noisy:
                 weights = self._calm_weights
-            elif agility:
-                weights = weights * _AGILE_JERK**agility
+            elif weight_relaxation:
+                weights = weights * _RELAXED_JERK**weight_relaxation
             draft.graph.cost(self._change, weights)

@@ -25,7 +25,7 @@ class Situation(NamedTuple):
     comfort: Comfort
     force_range_n: tuple[float, float]
     outlook: Outlook = Outlook()
-    agility: float = 0.0  # from 0 to 1; how far the weights are relaxed to follow a streamed trend
+    weight_relaxation: float = 0.0  # from 0 to 1, to follow the trend of streamed set-points
 
 
 class Grid:

@@ -44,7 +44,7 @@ class Goal(NamedTuple):
     comfort: Comfort
     outlook: Outlook
     has_preview: bool
-    agility: float
+    weight_relaxation: float
 
 
 class Tracker:
@@ -130,7 +130,7 @@ class Tracker:
             goal.comfort,
             (reach.effect_n(reach.low_n), reach.effect_n(reach.high_n)),
             outlook,
-            goal.agility,
+            goal.weight_relaxation,
         )
 
     def _replan(self, time_s: float, situation: Situation, time_limit_s: float | None) -> Tracked:

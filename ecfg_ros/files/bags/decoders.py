@@ -9,7 +9,7 @@ from typing import Any
 
 from ...control.messages import RANGE
 from ..errors import require
-from .foreign import CONVERSIONS, fallback_definitions
+from .foreign import CONVERSIONS, FALLBACK_DEFINITIONS
 
 _IDL_HEADING = re.compile(r"^=+\nIDL: .*\n", re.M)
 _PREPROCESSOR_LINE = re.compile(r"^[ \t]*#.*\n", re.M)  # rosbags' parser refuses `#include`
@@ -20,7 +20,7 @@ def typestore(name: str) -> Any:
     """The store of this name in `rosbags.typesys.Stores`, with the types that it lacks."""
     typesys = _typesys()
     store = typesys.get_typestore(getattr(typesys.Stores, name))
-    for kind, definition in fallback_definitions().items():
+    for kind, definition in FALLBACK_DEFINITIONS.items():
         store.register(typesys.get_types_from_msg(definition, kind))
     return store
 
@@ -28,12 +28,12 @@ def typestore(name: str) -> Any:
 def decoder(kind: str, definition: str, is_ros1: bool) -> Callable[[bytes], Any]:
     """A function from bytes to a message of a type that the node reads. Either may raise anything.
 
-    `definition` is the bag's own, or empty. It is used only for types that are not ROS's standard,
-    since those change between versions.
+    `definition` is the bag's own, or empty. It is used only for Autoware's types, whose fields
+    change between versions.
     """
     if is_ros1:
         decode = typestore("ROS1_NOETIC").deserialize_ros1
-    elif definition and kind in CONVERSIONS and kind in fallback_definitions():
+    elif definition and kind in CONVERSIONS and kind in FALLBACK_DEFINITIONS:
         decode = _store_of(kind, definition).deserialize_cdr
     else:
         decode = _from_cdr

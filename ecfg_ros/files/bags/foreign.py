@@ -47,43 +47,63 @@ CONVERSIONS = {
     ),
 }
 
-_REPORT = "std_msgs/Header header; float32 longitudinal_velocity, lateral_velocity, heading_rate"
-_STAMP, _STAMPS = "builtin_interfaces/Time stamp", "builtin_interfaces/Time stamp, control_time"
-_STEERING = "float32 steering_tire_angle, steering_tire_rotation_rate"
-# The fields of types that rosbags does not know, for bags from before Iron, which hold no
-# definitions. Each part is a type, and the names of the fields that have it.
-_FIELDS = {
-    "ackermann_msgs/msg/AckermannDrive": (
-        "float32 steering_angle, steering_angle_velocity, speed, acceleration, jerk"
-    ),
-    "ackermann_msgs/msg/AckermannDriveStamped": "std_msgs/Header header; AckermannDrive drive",
-    "autoware_vehicle_msgs/msg/VelocityReport": _REPORT,
-    "autoware_auto_vehicle_msgs/msg/VelocityReport": _REPORT,
-    "autoware_control_msgs/msg/Lateral": (
-        f"{_STAMPS}; {_STEERING}; bool is_defined_steering_tire_rotation_rate"
-    ),
-    "autoware_control_msgs/msg/Longitudinal": (
-        f"{_STAMPS}; float32 velocity, acceleration, jerk; "
-        "bool is_defined_acceleration, is_defined_jerk"
-    ),
-    "autoware_control_msgs/msg/Control": f"{_STAMPS}; Lateral lateral; Longitudinal longitudinal",
-    "autoware_auto_control_msgs/msg/AckermannLateralCommand": f"{_STAMP}; {_STEERING}",
-    "autoware_auto_control_msgs/msg/LongitudinalCommand": (
-        f"{_STAMP}; float32 speed, acceleration, jerk"
-    ),
-    "autoware_auto_control_msgs/msg/AckermannControlCommand": (
-        f"{_STAMP}; AckermannLateralCommand lateral; LongitudinalCommand longitudinal"
-    ),
+_VELOCITY_REPORT = """
+    std_msgs/Header header
+    float32 longitudinal_velocity
+    float32 lateral_velocity
+    float32 heading_rate
+"""
+# The fields of types that rosbags does not know, for bags that hold no definitions of their own.
+FALLBACK_DEFINITIONS = {
+    "ackermann_msgs/msg/AckermannDrive": """
+        float32 steering_angle
+        float32 steering_angle_velocity
+        float32 speed
+        float32 acceleration
+        float32 jerk
+    """,
+    "ackermann_msgs/msg/AckermannDriveStamped": """
+        std_msgs/Header header
+        AckermannDrive drive
+    """,
+    "autoware_vehicle_msgs/msg/VelocityReport": _VELOCITY_REPORT,
+    "autoware_auto_vehicle_msgs/msg/VelocityReport": _VELOCITY_REPORT,
+    "autoware_control_msgs/msg/Lateral": """
+        builtin_interfaces/Time stamp
+        builtin_interfaces/Time control_time
+        float32 steering_tire_angle
+        float32 steering_tire_rotation_rate
+        bool is_defined_steering_tire_rotation_rate
+    """,
+    "autoware_control_msgs/msg/Longitudinal": """
+        builtin_interfaces/Time stamp
+        builtin_interfaces/Time control_time
+        float32 velocity
+        float32 acceleration
+        float32 jerk
+        bool is_defined_acceleration
+        bool is_defined_jerk
+    """,
+    "autoware_control_msgs/msg/Control": """
+        builtin_interfaces/Time stamp
+        builtin_interfaces/Time control_time
+        Lateral lateral
+        Longitudinal longitudinal
+    """,
+    "autoware_auto_control_msgs/msg/AckermannLateralCommand": """
+        builtin_interfaces/Time stamp
+        float32 steering_tire_angle
+        float32 steering_tire_rotation_rate
+    """,
+    "autoware_auto_control_msgs/msg/LongitudinalCommand": """
+        builtin_interfaces/Time stamp
+        float32 speed
+        float32 acceleration
+        float32 jerk
+    """,
+    "autoware_auto_control_msgs/msg/AckermannControlCommand": """
+        builtin_interfaces/Time stamp
+        AckermannLateralCommand lateral
+        LongitudinalCommand longitudinal
+    """,
 }
-
-
-def fallback_definitions() -> dict[str, str]:
-    """By type, its definition in the format of a .msg file."""
-    return {
-        kind: "\n".join(
-            f"{field_type} {name}"
-            for field_type, names in (part.split(maxsplit=1) for part in fields.split(";"))
-            for name in names.split(", ")
-        )
-        for kind, fields in _FIELDS.items()
-    }

@@ -28,6 +28,10 @@ _BLOCK_BYTES = 1 << 20
 _LARGEST_CHUNK_BYTES = 1 << 28  # recorders close a chunk at about 1 MB
 
 
+class Definition(NamedTuple):
+    data: str  # the text of a message type's definition
+
+
 class Connection(NamedTuple):
     """The fields of a connection of rosbags that the reader uses."""
 
@@ -35,7 +39,7 @@ class Connection(NamedTuple):
     topic: str
     msgtype: str
     msgcount: int
-    definition: str
+    msgdef: Definition
 
 
 def is_cut_short(path: Path) -> bool:
@@ -69,13 +73,13 @@ class RecoveredMcap:
         self.connections: list[Connection] = []
 
     def open(self) -> None:
-        schemas, channels = {0: ("", "")}, {}
+        schemas, channels = {0: ("", Definition(""))}, {}
         with self._path.open("rb") as file, self._scratch.open("wb") as unpacked:
             for opcode, body in _data_records(file):
                 if opcode == _SCHEMA_OP:
                     fields = io.BytesIO(body[2:])
                     name, _, definition = _text(fields), _text(fields), _text(fields)
-                    schemas[int.from_bytes(body[:2], "little")] = name, definition
+                    schemas[int.from_bytes(body[:2], "little")] = name, Definition(definition)
                 elif opcode == _CHANNEL_OP:
                     number, schema, topic = _channel(body)
                     channels[number] = topic, *schemas.get(schema, schemas[0])
@@ -85,7 +89,7 @@ class RecoveredMcap:
                     size = unpacked.write(body[_MESSAGE.size :])
                     self._index[number].append((time_ns, start, size))
         self.connections = [
-            Connection(id=n, topic=topic, msgtype=kind, msgcount=len(self._index[n]), definition=d)
+            Connection(id=n, topic=topic, msgtype=kind, msgcount=len(self._index[n]), msgdef=d)
             for n, (topic, kind, d) in channels.items()
         ]
 

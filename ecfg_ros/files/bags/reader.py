@@ -70,12 +70,12 @@ class Bag:
     def follow_simulated_time(self, speed_topic: str | None, warn: Callable[[str], None]) -> None:
         """Retimes all records if `/clock`, or else a speed's stamps, ran at another pace."""
 
-        def distrust(topic: Topic) -> tuple[bool, bool, int, int]:
+        def preference(topic: Topic) -> tuple[bool, bool, int, int]:
             is_chosen, rank = topic.is_named(speed_topic or ""), _TIMEKEEPERS.index(topic.read_as)
             rank += len(_TIMEKEEPERS) * (topic.kind in CONVERSIONS)
             return topic.kind != _CLOCK, not is_chosen, rank, -self.counts[topic]
 
-        for topic in sorted((t for t in self.counts if t.read_as in _TIMEKEEPERS), key=distrust):
+        for topic in sorted((t for t in self.counts if t.read_as in _TIMEKEEPERS), key=preference):
             try:
                 stamps = [_stamps(*storage, topic) for storage in self._storages]
                 readings = distinct_readings(heapq.merge(*stamps, key=operator.itemgetter(0)))
@@ -140,9 +140,9 @@ def _stream(file: Path, kind: str, storage: Any, topics: Collection[Topic]) -> I
         topic = Topic(connection.topic, connection.msgtype)
         try:
             if topic not in decoders:
-                is_recovered = isinstance(storage, RecoveredMcap)
-                definition = connection.definition if is_recovered else connection.msgdef.data
-                decoders[topic] = decoder(topic.kind, definition, is_ros1=kind == "ros1")
+                decoders[topic] = decoder(
+                    topic.kind, connection.msgdef.data, is_ros1=kind == "ros1"
+                )
             message = decoders[topic](data)
         except Exception:
             problem = f"a message on {topic.name} is not the {topic.kind} that the bag says"
@@ -154,12 +154,11 @@ def _stamps(file: Path, kind: str, storage: Any, topic: Topic) -> Iterator[tuple
     """Pairs of bag time and stamp, in ns. A stamp comes first, so nothing needs to be decoded."""
     is_ros1 = kind == "ros1"
     start = _ROS1_SEQUENCE_BYTES * (topic.kind != _CLOCK) if is_ros1 else _CDR_PREFIX_BYTES
-    for _, time_ns, data in _payloads(file, kind, storage, [topic]):
-        with _naming_damage(file):
-            sec, nanosec = struct.unpack_from(
-                "<iI" if is_ros1 or data[1] & 1 else ">iI", data, start
-            )
-        yield time_ns, sec * 10**9 + nanosec
+    with _naming_damage(file):
+        for _, time_ns, data in _payloads(file, kind, storage, [topic]):
+            layout = "<iI" if is_ros1 or data[1] & 1 else ">iI"
+            sec, nanosec = struct.unpack_from(layout, data, start)
+            yield time_ns, sec * 10**9 + nanosec
 
 
 def _payloads(

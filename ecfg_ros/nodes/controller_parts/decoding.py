@@ -18,7 +18,7 @@ from rosgraph_msgs.msg import Clock
 from ...control import InputError
 
 _LITTLE_ENDIAN_CDR = b"\x00\x01"  # any other encoding is left to rclpy
-_PREFIX_BYTES = 4  # they name the encoding, and alignment counts from their end
+PREFIX_BYTES = 4  # they name the encoding, and alignment counts from their end
 _STAMP = Struct("<iI")
 _LENGTH = Struct("<I")
 # Skips the position, the angular velocity and both covariances, which must still be there.
@@ -27,8 +27,8 @@ _MOTION = Struct("<24x4d288x3d24x288x")
 
 def clock_ns(data: bytes) -> int:
     """The time in a rosgraph_msgs/Clock. May raise `InputError`."""
-    if data.startswith(_LITTLE_ENDIAN_CDR) and len(data) >= _PREFIX_BYTES + _STAMP.size:
-        sec, nanosec = _STAMP.unpack_from(data, _PREFIX_BYTES)
+    if data.startswith(_LITTLE_ENDIAN_CDR) and len(data) >= PREFIX_BYTES + _STAMP.size:
+        sec, nanosec = _STAMP.unpack_from(data, PREFIX_BYTES)
     else:
         stamp = whole(data, Clock).clock
         sec, nanosec = stamp.sec, stamp.nanosec
@@ -42,12 +42,12 @@ def odometry(data: bytes) -> Any:
     if not data.startswith(_LITTLE_ENDIAN_CDR):
         return whole(data, Odometry)
     try:
-        sec, nanosec = _STAMP.unpack_from(data, _PREFIX_BYTES)
+        sec, nanosec = _STAMP.unpack_from(data, PREFIX_BYTES)
         offset = _STAMP.size
         for next_alignment in (4, 8):  # past the two frame names
-            offset += _LENGTH.size + _LENGTH.unpack_from(data, _PREFIX_BYTES + offset)[0]
+            offset += _LENGTH.size + _LENGTH.unpack_from(data, PREFIX_BYTES + offset)[0]
             offset += -offset % next_alignment
-        x, y, z, w, along, across, up = _MOTION.unpack_from(data, _PREFIX_BYTES + offset)
+        x, y, z, w, along, across, up = _MOTION.unpack_from(data, PREFIX_BYTES + offset)
     except StructError:
         raise InputError("it is cut short") from None
     part = SimpleNamespace

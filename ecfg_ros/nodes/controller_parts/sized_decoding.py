@@ -18,7 +18,7 @@ from trajectory_msgs.msg import JointTrajectory
 from ...control import InputError
 from ...control.messages import Trajectory, limits
 from ...control.messages.limits import Limit
-from .decoding import whole
+from .decoding import PREFIX_BYTES, whole
 
 # These bound what the counts do not, such as a frame's name or a point's other joints.
 TRAJECTORY_BYTES = Limit(8_000_000, "bytes")
@@ -28,7 +28,6 @@ OTHER_BYTES = Limit(100_000, "bytes")
 IRREGULAR_POINTS = Limit(3000, "points whose arrays keep changing in length")
 
 _BYTE_ORDERS = {b"\x00\x00": ">", b"\x00\x01": "<"}  # of plain CDR; others are left to rclpy
-_PREFIX_BYTES = 4
 _DOUBLE_BYTES = _DURATION_BYTES = 8
 _ARRAYS_OF_A_POINT, _VELOCITIES = 4, 1  # positions, velocities, accelerations and effort
 # Each attempt to read the remaining points at once costs as much as reading a few hundred singly.
@@ -39,7 +38,7 @@ class _Cursor:
     """Walks through a CDR payload, in which each number is aligned to its own size."""
 
     def __init__(self, data: bytes) -> None:
-        self.order, self.payload = _BYTE_ORDERS[data[:2]], memoryview(data)[_PREFIX_BYTES:]
+        self.order, self.payload = _BYTE_ORDERS[data[:2]], memoryview(data)[PREFIX_BYTES:]
         self.at = 0
         self._length, self._duration, self._double = (
             Struct(self.order + code).unpack_from for code in ("I", "iI", "d")
