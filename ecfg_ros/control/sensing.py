@@ -16,6 +16,7 @@ from .estimation.estimate import Estimate, ForceRequest
 from .estimation.estimator import JUMP_SAMPLES, Estimator
 from .estimation.statistics import SensorStatistics
 from .faults.context import DetectorTuning
+from .faults.health import Health
 from .faults.monitor import Diagnosis, Restart, SensorMonitor
 from .inputs.mailbox import StepInputs
 from .inputs.odometry import CLOCK_SKEW_S, Measurement, averaged
@@ -84,6 +85,12 @@ class Sensing:
         return self._monitor.is_trusted
 
     @property
+    def is_testing_stall(self) -> bool:
+        """Whether the sensor is suspect because its reading stays at 0."""
+        health = self._monitor.health
+        return health.state is Health.SUSPECT and bool(health.test and health.test.is_stall)
+
+    @property
     def has_rejected(self) -> bool:
         """Whether the latest sample was an outlier."""
         return self._outliers > 0
@@ -95,14 +102,20 @@ class Sensing:
         """Pauses the detectors as after a slip at this time, which another `Sensing` has found."""
         self._monitor.note_slip(time_s)
 
-    def set_exclusion(self, exclusion: Exclusion | None, onset_s: float) -> None:
+    def set_exclusion(
+        self, exclusion: Exclusion | None, onset_s: float, speed_mps: float | None = None
+    ) -> None:
         """Goes by dead reckoning for a reason that another `Sensing` has found, until it is None.
 
         The readings have been wrong since `onset_s`, so a new exclusion starts again from there.
+        It takes the present speed from `speed_mps`, if that is given.
         """
         is_new = self._exclusion in (None, Exclusion.OUTLIER) and not self._is_odometry_lost
         if is_new and exclusion in (Exclusion.SLIP, Exclusion.FAULT) and onset_s < math.inf:
-            self._restart(self._monitor.reckoned_since(onset_s))
+            state = self._monitor.reckoned_since(onset_s)
+            if state and speed_mps is not None:
+                state = state._replace(speed_mps=speed_mps)
+            self._restart(state)
         self._exclusion = exclusion
 
     def inherit(self, before: Sensing, time_s: float) -> None:

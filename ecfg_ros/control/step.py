@@ -53,7 +53,8 @@ class ControlStep:
         limits = drivetrain.limits(0.0, 1.0, UNLIMITED)
         self._speed = Axis(parameters, limits, open_loop, tuning)
         self._goals, self._mpc = GoalBuilder(), RecedingHorizon(parameters, yaw)
-        self._supervisor = Supervisor(parameters, self._HOLD(self._speed.sensing.sensor), open_loop)
+        self._hold = self._HOLD(self._speed.sensing.sensor)
+        self._supervisor = Supervisor(parameters, self._hold, open_loop)
 
     def run(self, inputs: StepInputs, notice: str, time_limit_s: float | None) -> Command:
         """Runs one step. `notice` is a warning to pass on, and `time_limit_s` bounds the solver."""

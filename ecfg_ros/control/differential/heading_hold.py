@@ -1,6 +1,6 @@
 """The standstill hold of the yaw axis, which keeps the heading.
 
-It is the hold of supervisor/hold.py, with two differences. It begins without any torque, because
+It is the hold of bounded_hold.py, with two differences. It begins without any torque, because
 what resisted the turn was friction, which needs no balancing at rest. And a few centimetres at the
 wheels are a large angle, so its feedback is tighter, and turns the robot back. With the gain k it
 aims for the speed
@@ -19,14 +19,14 @@ from ..estimation.estimate import Estimate, ForceRequest
 from ..model import VehicleModel
 from ..parameters import Parameters
 from ..supervisor.fallback_stop import ramp_down
-from ..supervisor.hold import StandstillHold
+from .bounded_hold import BoundedHold
 
 _FADING_S = 0.5  # This time constant is about the dwell time after which the feedback ends.
 # A robot that is turned further than this has been turned on purpose, and returns only this far.
 _MOST_ERROR_RAD = 0.2
 
 
-class HeadingHold(StandstillHold):
+class HeadingHold(BoundedHold):
     """The hold of the yaw axis. Set `gain_per_s`, which is k, before each step."""
 
     gain_per_s = 0.0

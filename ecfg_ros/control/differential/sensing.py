@@ -35,6 +35,7 @@ class Sensed(NamedTuple):
     estimates: tuple[Estimate, Estimate]
     diagnoses: tuple[Diagnosis, Diagnosis]  # Each is the joint one, with that axis's braking test.
     is_tested: tuple[bool, bool]  # The axis's own sensor is, or has been, under the braking test.
+    is_side_stalled: bool  # A side that reads 0 is being tested with its full force.
     sides: list[SideState]
 
 
@@ -72,6 +73,7 @@ class DifferentialSensing:
                 finding.test_deceleration is not None,
                 yaw_finding.test_deceleration is not None,
             ),
+            is_side_stalled=any(each.sensing.is_testing_stall for each in self._sides),
             sides=_with_shared_cut(sides),
         )
 
@@ -98,8 +100,13 @@ class DifferentialSensing:
             # Each axis sees only half of a side's jump, and might accept it.
             exclusion = Exclusion.OUTLIER
         onset_s = min(self._onset_s, *(each.diagnosis.invalid_since_s for each in sides))
-        for axis in (self._speed, self._yaw):
-            axis.sensing.set_exclusion(exclusion, onset_s)
+        speeds_mps: tuple[float | None, float | None] = None, None
+        if sum(each.sensing.is_trusted for each in self._sides) == 1:
+            # One side is still measured, so the sides know the motion better than the axes do.
+            left_mps, right_mps = (each.estimate.speed_mps for each in sides)
+            speeds_mps = (right_mps + left_mps) / 2, (right_mps - left_mps) / 2
+        for axis, speed_mps in zip((self._speed, self._yaw), speeds_mps, strict=True):
+            axis.sensing.set_exclusion(exclusion, onset_s, speed_mps)
             if exclusion is Exclusion.SLIP:
                 axis.sensing.note_slip(time_s)
 

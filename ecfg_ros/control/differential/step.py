@@ -25,10 +25,10 @@ from ..supervisor.limiter import MAX_SPECIFIC_FORCE
 from ..supervisor.modes import State
 from ..supervisor.supervisor import Decision
 from . import tuning
+from .bounded_hold import BoundedHold
 from .goals import both_goals, spare_limits
 from .sensing import DifferentialSensing, Sensed
 from .sides import Side
-from .speed_hold import SpeedHold
 from .supervisor import NO_LIMITS, DifferentialSupervisor
 
 # In a pivot about one side, a jittering reference must not switch the model to and fro.
@@ -38,7 +38,8 @@ _HYSTERESIS = 0.05
 class DifferentialStep(ControlStep):
     """Runs the stages of `ControlStep` for two axes, which share one mode and one MPC."""
 
-    _HOLD = SpeedHold
+    _HOLD = BoundedHold
+    _hold: BoundedHold
 
     def __init__(
         self,
@@ -60,7 +61,7 @@ class DifferentialStep(ControlStep):
             Side(sign, side_parameters(parameters), drivetrain, open_loop) for sign in SIDES
         ]
         self._sensing = DifferentialSensing(self._speed, self._yaw, self._sides)
-        self._joint = DifferentialSupervisor((self._speed, self._yaw), self._supervisor, open_loop)
+        self._joint = DifferentialSupervisor((self._speed, self._yaw), self._supervisor, self._hold, open_loop)
         self._turn = 0.0  # This is the sign of the yaw rate while the sides counter-rotate, or 0.
 
     def run(self, inputs: StepInputs, notice: str, time_limit_s: float | None) -> Command:
@@ -74,6 +75,7 @@ class DifferentialStep(ControlStep):
         goals = self._set_goals(inputs, yaw_inputs, sensed, gain_share)
         decision = self._choose_mode(inputs, estimate, diagnosis, goals[0], NO_LIMITS)
         decision = joint.decide(decision, yaw_inputs, sensed, goals)
+        joint.watch_motion(decision, sensed)
         limits = [
             side.limits(state, grip_limits_braking(state.diagnosis, goals[0], decision.mode))
             for side, state in zip(self._sides, sensed.sides, strict=True)

@@ -14,9 +14,11 @@ from ..inputs.mailbox import StepInputs
 from ..mpc.goal import Goal, is_idle
 from ..mpc.receding_horizon import MpcOutput
 from ..supervisor.fallback_stop import ramp_down
+from ..supervisor.hold import ROLLING_AWAY
 from ..supervisor.modes import PASSIVE, RestStatus, State, next_mode
 from ..supervisor.supervisor import Decision, Supervisor
 from .arc_stop import ArcStop
+from .bounded_hold import BoundedHold
 from .heading_hold import HeadingHold
 from .sensing import Sensed
 
@@ -24,13 +26,15 @@ from .sensing import Sensed
 NO_LIMITS = ActuatorLimits(low_n=-math.inf, high_n=math.inf)
 # With one motor a third weaker, this share of D pushes forwards or backwards.
 _MOTOR_MISMATCH = 0.2
+_CRUISING = 2.0  # Above this multiple of `hold.speed`, the estimate shows the real disturbance.
 
 
 class DifferentialSupervisor:
     """Adds a `Supervisor` of the yaw axis to that of the speed axis, and joins their findings."""
 
-    def __init__(self, axes: tuple[Axis, Axis], speed: Supervisor, open_loop: bool) -> None:
+    def __init__(self, axes: tuple[Axis, Axis], speed: Supervisor, speed_hold: BoundedHold, open_loop: bool) -> None:
         self._axes, self._hold = axes, HeadingHold(axes[1].sensing.sensor)
+        self._holds = speed_hold, self._hold
         self._supervisors = speed, Supervisor(axes[1].parameters, self._hold, open_loop)
         self._arc = ArcStop(speeds_mps=(0.0, 0.0), targets_mps=(0.0, 0.0))
 
@@ -72,6 +76,21 @@ class DifferentialSupervisor:
         conditions = speed.conditions._replace(is_asked_to_stand=stands, rest=rest)
         return speed._replace(mode=next_mode(speed.last_mode, conditions), conditions=conditions)
 
+    def watch_motion(self, decision: Decision, sensed: Sensed) -> None:
+        """Tells the holds what disturbance the robot meets while it moves."""
+        (speed, yaw), estimate = self._axes, sensed.estimates[0]
+        (speed_hold, yaw_hold), parameters = self._holds, speed.parameters
+        if not estimate.is_driven:
+            return
+        speed_mps, standing_mps = abs(estimate.speed_mps), parameters.hold.speed
+        if speed_mps > ROLLING_AWAY * standing_mps or not decision.conditions.must_stand:
+            speed_hold.moving_disturbance = self._without_turning(estimate.disturbance_at_rest)
+        is_steady = abs(estimate.acceleration) < MANOEUVRE and not sensed.diagnoses[0].warning
+        if is_steady and speed_mps > _CRUISING * standing_mps:
+            rolling, dt = speed.model.rolling, 1 / parameters.control_rate
+            speed_hold.note_cruising(self._without_turning(estimate.recent_disturbance), rolling, dt)
+            yaw_hold.note_cruising(0.0, rolling * speed.model.inertia_kg / yaw.model.inertia_kg, dt)
+
     def for_each_axis(self, joint: Decision, is_suspect: bool) -> tuple[Decision, Decision]:
         """Both axes take the robot's mode, except that the yaw axis holds once the robot is slow.
 
@@ -112,8 +131,9 @@ class DifferentialSupervisor:
         mode, is_new = decisions[1].mode, decisions[1].mode is not decisions[1].last_mode
         if mode is State.STOPPING:
             self._keep_arc(requests, is_new, sensed, goals[0], gain_per_s)
-        elif mode is State.HOLDING and is_new:
-            requests[0] = self._without_turning(requests[0])
+        elif mode is State.HOLDING and is_new and self._mismatch > MANOEUVRE:
+            remaining = self._without_turning(requests[0].disturbance)
+            requests[0] = requests[0]._replace(disturbance=remaining, is_new_balance=True)
         speed, yaw = requests
         if decisions[0].mode is not State.TRACKING:  # Stopping comes before turning.
             limits = self._axes[0].parameters.limits
@@ -143,7 +163,16 @@ class DifferentialSupervisor:
         if not (is_urgent or any(sensed.is_tested)):
             leading = requests[leader]
             requests[1 - leader] = self._arc.follow(self._axes, estimates, leading, gain_per_s)
-        if sensed.is_tested[1]:  # With a taper, the test would not overcome skid friction.
+        if sensed.is_side_stalled:  # Half of the deceleration on each axis brakes only that side.
+            for i, axis in enumerate(self._axes):
+                requests[i] = ramp_down(
+                    axis.parameters,
+                    axis.model,
+                    estimates[i],
+                    test_deceleration=(sensed.diagnoses[i].test_deceleration or 0.0) / 2,
+                    gain_per_s=math.inf,
+                )
+        elif sensed.is_tested[1]:  # With a taper, the test would not overcome skid friction.
             requests[1] = ramp_down(
                 yaw.parameters,
                 yaw.model,
@@ -152,11 +181,12 @@ class DifferentialSupervisor:
                 gain_per_s=math.inf,
             )
 
-    def _without_turning(self, request: ForceRequest) -> ForceRequest:
-        """Removes the speed's disturbance that unequal motors may have caused under the torque."""
+    @property
+    def _mismatch(self) -> float:
+        """The most disturbance of the speed that unequal motors cause under the last torque."""
         speed, yaw = self._axes
-        most = _MOTOR_MISMATCH * abs(yaw.last.force_n) / speed.model.inertia_kg
-        if most <= MANOEUVRE:
-            return request
-        remaining = request.disturbance - min(max(request.disturbance, -most), most)
-        return request._replace(disturbance=remaining, is_new_balance=True)
+        return _MOTOR_MISMATCH * abs(yaw.last.force_n) / speed.model.inertia_kg
+
+    def _without_turning(self, disturbance: float) -> float:
+        """The speed's disturbance, less what unequal motors may have caused."""
+        return disturbance - min(max(disturbance, -self._mismatch), self._mismatch)

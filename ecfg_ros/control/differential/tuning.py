@@ -15,7 +15,7 @@ from collections.abc import Sequence
 from ..adaptation.learner import CONVERGED_TIMING_S
 from ..adaptation.schedule import Adaptation
 from ..estimation.statistics import SensorStatistics
-from ..faults.context import DetectorTuning
+from ..faults.context import DetectorTuning, SlipTuning
 from ..inputs.odometry import SAME_TIME_S
 from ..parameters import Parameters
 
@@ -29,7 +29,7 @@ _UNLEARNT_BANDWIDTH = 0.75  # Until then, the yaw axis's estimator uses this sha
 # Stick-slip and a ripple of the sensor also look like an oscillation, and backing off does not end
 # them. So once the oscillation has ended, the yaw axis gets back this share of its tuning, and less
 # with a long delay, or if the speed axis has backed off too.
-_RECOVERED_SHARE = 0.5
+_RECOVERED_SHARE = 0.6
 _RELAPSE_FACTOR = 0.6  # Each further oscillation shows that the share was too large, and scales it.
 # The feedback of the stop and of the hold has the first gain after an oscillation, and otherwise
 # the second, which is about the MPC's. They are in 1/s.
@@ -37,21 +37,27 @@ _CAUTIOUS_GAIN, _TIGHT_GAIN = 2.5, 8.0
 _TRUSTED_INERTIA = 1.25  # A learnt yaw inertia raises the loop gain by at most this factor.
 # A sensor that updates less often than this, or motors with more delay and lag than this, get a
 # gentler loop in proportion. The error of a long delay is too large for a tight one.
-_PROMPT_INTERVAL_S, _PROMPT_DELAY_S = 0.05, 0.12
+_PROMPT_INTERVAL_S, _PROMPT_DELAY_S = 0.1, 0.12
 
 # With one side at its limit, the other signals fall short of their targets by design.
 SPEED_DETECTORS = DetectorTuning(detects_slip=False, expects_shortfall=True)
 YAW_DETECTORS = SPEED_DETECTORS._replace(
     has_unknown_friction=True,
-    is_held_by_friction=True,
     retries_failed_sensor=False,
+)
+# The yaw loop's high gain turns a slip that is not detected into an oscillation, so a side's test
+# is more sensitive than a vehicle's. Its first cut is milder, which makes a false alarm cheap. A
+# robot's light wheel spins up at over 1 g on any slippery floor, so that cut gets its time to act.
+_SIDE_SLIP = SlipTuning(
+    most_gain=1.3, hill_share=0.4, creep_mps=0.1, first_cut_share=0.5, airborne_s=0.3
 )
 # Pushing a wheel whose encoder is dead spins the robot. So that is given up much sooner than a
 # stall of the whole vehicle, and after a single sample.
 SIDE_DETECTORS = DetectorTuning(
     has_unknown_friction=True,
     is_one_side=True,
-    stall_mps=1.2,
+    slip=_SIDE_SLIP,
+    stall_mps=0.8,
     shortest_stall_s=SAME_TIME_S,
     retries_failed_sensor=False,
     expects_shortfall=True,
@@ -94,7 +100,8 @@ def _least_share(speed: Adaptation, yaw: Adaptation) -> float:
     share = (
         _RECOVERED_SHARE * _by_delay(speed) ** 2 * _RELAPSE_FACTOR ** max(yaw.oscillations - 1, 0)
     )
-    return 0.0 if yaw.is_oscillating else share * math.sqrt(speed.bandwidth)
+    share *= min(2 * yaw.bandwidth, 1.0) if yaw.is_oscillating else 1.0
+    return share * math.sqrt(speed.bandwidth)
 
 
 def speed_relaxation(by_trend: float, gain_share: float, confidence: float) -> float:

@@ -41,6 +41,7 @@ class BrakingTest:
         alarm: The alarm that started the test.
         stop_direction: The direction of the force that stops the vehicle, by dead reckoning.
         is_at_rest: Whether the reading is about 0, so that the vehicle may really stand.
+        is_stall: Whether the alarm was a stall.
         began_at_zero: Whether the reading was 0 when the test began.
         deadline_s: The time by which a working sensor has responded.
     """
@@ -51,15 +52,15 @@ class BrakingTest:
         reckoned_mps: float,
         command: float,
         context: DetectorContext,
-        is_full_force: bool = False,
+        has_unknown_friction: bool = False,
     ) -> None:
         """`reckoned_mps` is the speed by dead reckoning. `command` is the latest specific force.
 
-        `is_full_force` makes a test at rest as hard as the actuator allows, to overcome friction.
+        With `has_unknown_friction`, a stall is tested with full force, to overcome that friction.
         """
-        self._full_force = (
-            context.parameters.limits.force_max / context.model.inertia_kg if is_full_force else 0.0
-        )
+        self.is_stall = alarm.code is Fault.STALL
+        most = context.parameters.limits.force_max / context.model.inertia_kg
+        self._full_force = most if has_unknown_friction and self.is_stall else 0.0
         parameters, model, sensor, history = context
         now, actuator = history.samples[-1], parameters.actuator
         self.alarm, self.stop_direction = alarm, -math.copysign(1.0, reckoned_mps)

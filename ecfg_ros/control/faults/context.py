@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 from ..estimation.statistics import SensorStatistics
@@ -39,6 +40,25 @@ class DetectorContext(NamedTuple):
         return [direction * each.force for each in self.history.since(since_s)]
 
 
+class SlipTuning(NamedTuple):
+    """The settings of slip.py. The defaults are for a longitudinal vehicle.
+
+    Attributes:
+        most_gain: A light vehicle may accelerate at this multiple of the specific force.
+        hill_share: A sudden hill may add this share of `monitor.disturbance_max`.
+        creep_mps: A tyre's ordinary creep and the driveline's play add less than this to a reading.
+        first_cut_share: While no grip is known, a slip cuts the force to this share of the force at
+            its onset.
+        airborne_s: Wheels that seem to be in the air get no force once the slip is this old.
+    """
+
+    most_gain: float = 2.0
+    hill_share: float = 1.0
+    creep_mps: float = 0.2
+    first_cut_share: float = 0.0
+    airborne_s: float = -math.inf
+
+
 class DetectorTuning(NamedTuple):
     """The settings that depend on which signal is monitored.
 
@@ -49,14 +69,13 @@ class DetectorTuning(NamedTuple):
             `Vehicle.speed_scale`. Climbing a kerb takes a car the default.
         shortest_stall_s: That reading must also have lasted this long.
         detects_slip: Whether wheel slip is looked for in this signal.
+        slip: The settings of that detector.
         is_one_side: Whether the signal is one side of a differential drive.
         expects_shortfall: Whether saturation may keep this signal below its target. If so, the
             full-force test is off, and the CUSUM allows for the disturbance at the start of the
             episode.
         has_unknown_friction: Whether friction may absorb any force, as it does when a skid-steered
-            robot turns.
-        is_held_by_friction: Whether that friction can also hold this signal at 0. The stall test
-            then learns it, and the braking test at rest uses full force to overcome it.
+            robot turns. friction.py has the stall test for that.
         retries_failed_sensor: Whether a reference clears a stall even if the sensor has failed its
             test. With a dead sensor, each retry would spin a differential drive.
     """
@@ -64,10 +83,10 @@ class DetectorTuning(NamedTuple):
     stall_mps: float = 3.0
     shortest_stall_s: float = SHORTEST_FAULT_S
     detects_slip: bool = True
+    slip: SlipTuning = SlipTuning()
     is_one_side: bool = False
     expects_shortfall: bool = False
     has_unknown_friction: bool = False
-    is_held_by_friction: bool = False
     retries_failed_sensor: bool = True
 
 
@@ -78,3 +97,4 @@ class Alarm(NamedTuple):
     onset: Residual  # This is the last sample that can be trusted.
     direction: float  # The reading does not follow the force in this direction.
     trend: float = 0.0  # Meanwhile the reading was changing at this rate, in m/s².
+    reckoned_mps: float | None = None  # This is the real speed, if the detector has reckoned it.

@@ -18,7 +18,7 @@ from ..parameters import Parameters
 from .braking import BrakingTest
 from .codes import NO_FAULT, Fault, FaultReport
 from .context import Alarm, DetectorContext, DetectorTuning
-from .friction import FrictionBound
+from .friction import FrictionBound, NoResponseUnderFriction
 from .health import Health, SensorHealth
 from .no_response import NoResponse, SampleFlags
 from .residuals import Residual, ResidualHistory
@@ -71,14 +71,14 @@ class SensorMonitor:
         """In open loop the commands move nothing, so a sensor is never tested or suspect."""
         self._commands, self._estimator, self._is_closed_loop = commands, estimator, is_closed_loop
         self._tuning = tuning
-        self._friction = FrictionBound() if tuning.is_held_by_friction else None
+        self._friction = FrictionBound(tuning.is_one_side) if tuning.has_unknown_friction else None
         self._context = DetectorContext(
             parameters=parameters,
             model=VehicleModel(parameters),
             sensor=sensor,
             history=ResidualHistory(),
         )
-        self.health, self._slip = SensorHealth(), SlipDetector(tuning.is_one_side)
+        self.health, self._slip = SensorHealth(), SlipDetector(tuning.slip)
         self._detectors: tuple[StuckSignal, NoResponse] | None = None  # They need feedback.
         self._accepted: Residual | None = None  # This is the latest sample that was no outlier.
         self._latest = Measurement(time_s=0.0, speed_mps=0.0, slope_rad=0.0, arrival_s=0.0)
@@ -192,9 +192,9 @@ class SensorMonitor:
         )
 
     def _new_detectors(self, start: Residual) -> tuple[StuckSignal, NoResponse]:
-        return StuckSignal(start, self._tuning.has_unknown_friction), NoResponse(
-            start, self._tuning
-        )
+        tuning = self._tuning
+        response = NoResponseUnderFriction if tuning.has_unknown_friction else NoResponse
+        return StuckSignal(start, tuning.has_unknown_friction), response(start, tuning)
 
     def _run_detectors(
         self,
@@ -239,10 +239,10 @@ class SensorMonitor:
         if self.health.confirms_stall(alarm):
             self._detectors = None
             return _restart_at(sample, alarm.onset.disturbance)
-        reckoned_mps = context.history.dead_reckon(context.model, alarm.onset)
+        reckoned_mps = alarm.reckoned_mps or context.history.dead_reckon(context.model, alarm.onset)
         command = self._commands.latest_n / context.model.inertia_kg
         self.health.suspect(
-            BrakingTest(alarm, reckoned_mps, command, context, self._tuning.is_held_by_friction)
+            BrakingTest(alarm, reckoned_mps, command, context, self._tuning.has_unknown_friction)
         )
         return _restart_at(sample, alarm.onset.disturbance, reckoned_mps)
 

@@ -16,10 +16,10 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from ..estimation.statistics import LONGEST_HOLD_S, SIGMAS
+from ..estimation.statistics import SIGMAS, SensorStatistics
 from ..parameters import GRAVITY
 from .codes import Fault
-from .context import SHORTEST_FAULT_S, SLOW_MPS, Alarm, DetectorContext, DetectorTuning
+from .context import SLOW_MPS, Alarm, DetectorContext, DetectorTuning
 from .cusum import Cusum
 from .residuals import Residual
 
@@ -29,10 +29,7 @@ _LEAST_RESPONSE = 0.15  # Gaining less than this share of the missing speed is n
 _FULL_FORCE_MPS, _FULL_FORCE_S = 2.0, 1.8
 # The threshold at a reading of 0 is halved at full force. Below full force it is six times higher
 # if the sensor is known to work, so that the vehicle can reach full force on soft ground.
-_SATURATED_STALL_FACTOR, _WORKING_STALL_FACTOR = 0.5, 6
-# Skid friction cannot hold one side while the other moves. So a side's noisy reading gets only this
-# factor, which still catches a dead encoder whose reading has noise added.
-_NOISY_SIDE_FACTOR = 2
+SATURATED_STALL_FACTOR, _WORKING_STALL_FACTOR = 0.5, 6
 # A vehicle that is half as heavy again as declared, or a third as heavy, has these gains.
 _LEAST_GAIN, _MOST_GAIN = 0.65, 3.0
 # The CUSUM's threshold is the speed that a shove or a gear shift takes, at any vehicle size. The
@@ -42,8 +39,6 @@ _BUMP_MPS, _REVERSED_BUMP_MPS = 0.6, 0.2
 # The CUSUM's alarm waits until dead reckoning gives this speed. A stop from less is too short to
 # test.
 _TESTABLE_MPS = 1.2
-# Friction changes the speed by less than this between two samples, times `Vehicle.speed_scale`.
-_JUMP_MPS = 0.5
 _TREND_S = 1.0  # An alarm reports the reading's trend over at most this time.
 
 
@@ -60,16 +55,16 @@ class SampleFlags(NamedTuple):
 class NoResponse:
     """`ratio` is the test ratio. `direction` is the sign of the speed error, or 0 within noise."""
 
+    _FRICTION_ABSORBS_FORCE = False
+
     def __init__(self, start: Residual, tuning: DetectorTuning) -> None:
         self._before, self._tuning = start, tuning
         self._restart(start, 0.0)
 
     def _restart(self, start: Residual, direction: float) -> None:
         self._start, self.direction, self._cusum = start, direction, Cusum(start)
-        self._lowest_response_mps = math.inf
-        self._moving = start  # This is the latest sample whose reading was not 0.
+        self._lowest_response_mps, self._moving_s = math.inf, start.time_s
         self._has_jumped, self._worst_error_mps, self.ratio = False, 0.0, 0.0
-        self._absorbed_mps, self._changed_s = 0.0, -math.inf
 
     def update(
         self, now: Residual, target_mps: float, flags: SampleFlags, context: DetectorContext
@@ -88,19 +83,16 @@ class NoResponse:
         missing_mps = max(-direction * now.excess_since(self._start), 0.0)
         response_mps = direction * (now.response_mps + sensor.mean_mps - now.speed_mps)
         self._lowest_response_mps = min(self._lowest_response_mps, response_mps)
-        is_at_zero = sensor.is_at_zero or self._is_side_at_zero(now, context)
+        is_at_zero = self._is_at_zero(now, sensor)
         if not is_at_zero:
-            self._moving = now
+            self._moving_s = now.time_s
             gained_mps = response_mps - self._lowest_response_mps
             has_gained = gained_mps > noise_mps + _LEAST_RESPONSE * missing_mps
             if has_gained or abs(error_mps) + noise_mps < self._worst_error_mps / 2:
                 self._restart(now, direction)
                 return None
         self._worst_error_mps = max(self._worst_error_mps, abs(error_mps))
-        if self._tuning.has_unknown_friction:
-            self._allow_for_friction(before, now, flags, parameters.vehicle.speed_scale)
-        else:
-            self._has_jumped |= flags.has_jumped
+        self._note(before, now, flags, context)
 
         # The impulse that is still in the lag counts too. An assumed lag would delay the alarm
         # otherwise.
@@ -108,11 +100,9 @@ class NoResponse:
         is_exempt = direction == flags.exempt_direction
         if is_at_zero:
             ratio = self._stall_ratio(now, missing_mps + pending_mps, flags, is_exempt, context)
+            ratio = min(ratio, (now.time_s - self._moving_s) / self._tuning.shortest_stall_s)
         else:
-            has_tried = flags.is_saturated or direction * now.force > GRAVITY / 2
-            ratio = self._full_force_ratio(now, missing_mps, context) * (
-                has_tried and not is_exempt and not self._tuning.expects_shortfall
-            )
+            ratio = self._moving_ratio(now, missing_mps, flags, is_exempt, context)
         is_reversed = target_mps * now.speed_mps < 0 and not is_at_zero
         cusum_ratio = self._cusum_ratio(before, now, is_reversed, is_exempt, context)
         testable = (direction * now.speed_mps + missing_mps + pending_mps) / _TESTABLE_MPS
@@ -124,23 +114,17 @@ class NoResponse:
         self.ratio = max(ratio, min(cusum_ratio, testable))
         return None if self.ratio <= 1 else self._alarm(now, ratio <= 1, context)
 
-    def _is_side_at_zero(self, now: Residual, context: DetectorContext) -> bool:
-        """Whether a side's reading has jumped to 0. Its mean shows that too late."""
-        has_jumped = self._tuning.is_one_side and self._has_jumped
-        return has_jumped and abs(now.speed_mps) <= context.sensor.rest_mps / 2
+    def _is_at_zero(self, now: Residual, sensor: SensorStatistics) -> bool:
+        return sensor.is_at_zero
 
-    def _allow_for_friction(
-        self, before: Residual, now: Residual, flags: SampleFlags, scale: float
+    def _note(
+        self, before: Residual, now: Residual, flags: SampleFlags, context: DetectorContext
     ) -> None:
-        """Sums the missing speed that known friction explains, and notes the reading's changes."""
-        # Friction that suddenly holds the axis makes the estimator report a jump too.
-        self._has_jumped |= (
-            flags.has_jumped and abs(now.speed_mps - before.speed_mps) > _JUMP_MPS * scale
-        )
-        force = self.direction * (now.force + self._start.disturbance)
-        self._absorbed_mps += min(max(force, 0.0), flags.friction) * (now.time_s - before.time_s)
-        if not flags.is_repeat and now.time_s > self._moving.time_s + SHORTEST_FAULT_S:
-            self._changed_s = now.time_s
+        """Keeps what the stall test needs from a sample of the present episode."""
+        self._has_jumped |= flags.has_jumped
+
+    def _threshold_mps(self, context: DetectorContext) -> float:
+        return self._tuning.stall_mps * context.parameters.vehicle.speed_scale
 
     def _stall_ratio(
         self,
@@ -151,29 +135,24 @@ class NoResponse:
         context: DetectorContext,
     ) -> float:
         """The test ratio while the reading is 0."""
-        is_alive = not flags.is_repeat or now.time_s - self._changed_s < LONGEST_HOLD_S
-        is_working = (is_exempt or is_alive) and not self._has_jumped
-        factor: float = _WORKING_STALL_FACTOR if is_working else 1
-        if self._tuning.has_unknown_friction:
-            is_noisy_side = (
-                self._tuning.is_one_side and context.sensor.is_noisy and not flags.is_repeat
-            )
-            if is_working:
-                factor = _NOISY_SIDE_FACTOR if is_noisy_side else math.inf
-            missing_mps -= self._absorbed_mps * (not flags.is_saturated)
-            if is_working and self._tuning.is_one_side:
-                # Until the reading reached 0, its missing speed was the friction of turning.
-                last = self._moving._replace(disturbance=self._moving.latest_disturbance)
-                missing_mps = min(missing_mps, -self.direction * now.excess_since(last))
-        threshold_mps = self._tuning.stall_mps * context.parameters.vehicle.speed_scale
-        threshold_mps *= _SATURATED_STALL_FACTOR if flags.is_saturated else factor
-        at_zero_s = now.time_s - self._moving.time_s
-        return min(missing_mps / threshold_mps, at_zero_s / self._tuning.shortest_stall_s)
+        is_working = (is_exempt or not flags.is_repeat) and not self._has_jumped
+        factor = _WORKING_STALL_FACTOR if is_working else 1
+        threshold_mps = self._threshold_mps(context)
+        threshold_mps *= SATURATED_STALL_FACTOR if flags.is_saturated else factor
+        return missing_mps / threshold_mps
 
-    def _full_force_ratio(
-        self, now: Residual, missing_mps: float, context: DetectorContext
+    def _moving_ratio(
+        self,
+        now: Residual,
+        missing_mps: float,
+        flags: SampleFlags,
+        is_exempt: bool,
+        context: DetectorContext,
     ) -> float:
-        """The test ratio for an episode at full force."""
+        """The test ratio while the reading is not 0. It applies to an episode at full force."""
+        has_tried = flags.is_saturated or self.direction * now.force > GRAVITY / 2
+        if is_exempt or self._tuning.expects_shortfall or not has_tried:
+            return 0.0
         threshold_mps = _FULL_FORCE_MPS * context.parameters.vehicle.speed_scale
         threshold_s = _FULL_FORCE_S + 2 * context.sensor.interval_s
         return min(missing_mps / threshold_mps, (now.time_s - self._start.time_s) / threshold_s)
@@ -193,13 +172,13 @@ class NoResponse:
             hill = max(hill, -direction * self._start.latest_disturbance)
         forces = context.acting_forces(direction)
         force = math.fsum(forces) / len(forces)
-        may_be_absorbed = self._tuning.has_unknown_friction or (is_exempt and not is_reversed)
+        may_be_absorbed = self._FRICTION_ABSORBS_FORCE or (is_exempt and not is_reversed)
         gain = _MOST_GAIN if force < 0 else 0.0 if may_be_absorbed else _LEAST_GAIN
         least_mps = (gain * force - hill) * (now.time_s - before.time_s)
         excess_mps = least_mps - direction * (now.response_mps - before.response_mps)
         bump_mps = _REVERSED_BUMP_MPS if is_reversed else _BUMP_MPS
         # One side's reading that jumps to the wrong sign would spin the robot within a few samples.
-        counts_jump = is_reversed and self._has_jumped and self._tuning.has_unknown_friction
+        counts_jump = is_reversed and self._has_jumped and self._FRICTION_ABSORBS_FORCE
         ratio = self._cusum.add(now, excess_mps, bump_mps + SIGMAS * sensor.noise_mps, counts_jump)
         # A past event raises no alarm.
         return ratio if excess_mps > 0 or counts_jump else min(ratio, 1.0)
@@ -210,7 +189,7 @@ class NoResponse:
         direction = self.direction
         onset = history.onset_before(self._start, direction)
         is_at_rest = context.is_slow and (sensor.is_at_zero or is_from_cusum)
-        if is_at_rest or self._is_side_at_zero(now, context):
+        if is_at_rest:
             has_fallen = abs(onset.speed_mps) > SLOW_MPS * parameters.vehicle.speed_scale
             code = Fault.ZERO_SIGNAL if has_fallen else Fault.STALL
             return Alarm(code=code, onset=onset, direction=direction)

@@ -24,16 +24,14 @@ import numpy as np
 
 from ..estimation.statistics import SIGMAS
 from ..parameters import GRAVITY
-from .context import DetectorContext
+from .context import DetectorContext, SlipTuning
 from .cusum import Cusum
 from .residuals import Residual
 
 _LEAST_GRIP = 0.4  # Even ice transmits this specific force, in m/s².
-_MOST_GAIN = 2.0  # A light vehicle may accelerate at this multiple of the specific force.
 # After a slip the road is known to be slippery. The test then allows only this gain, and a hill of
 # this many m/s².
 _SLIPPERY_GAIN, _SLIPPERY_HILL = 1.2, 0.3
-_SLIP_MPS = 0.2  # A tyre's ordinary creep and the driveline's play add less than this to a reading.
 _LEAST_NOISE_SHARE = 0.75  # The test allows for at least this share of the declared noise.
 _LONGEST_SLIP_S = 4.0  # A wheel has returned to the vehicle's speed by then.
 # With the force cut, a slipping wheel changes its speed faster than this many m/s², as measured
@@ -50,7 +48,6 @@ _GRIP_USED = 0.95  # The rest is left for the error of the grip's estimate.
 # These are a car's recovery times after a first slip, and after a further one. A first slip is
 # violent and shows too little grip, so its limit lifts sooner.
 _FIRST_RECOVERY_S, _LATER_RECOVERY_S = 7.0, 20.0
-_BUMP_S = 2.0  # On a slippery road, one slip follows another within this time.
 _LIMIT_RECOVERIES = 1.5  # After this many recovery times the limit is gone.
 
 
@@ -74,9 +71,8 @@ class SlipDetector:
             again.
     """
 
-    def __init__(self, is_one_side: bool = False) -> None:
-        """`is_one_side` says that it watches a single side, which any bump can lift."""
-        self._is_one_side = is_one_side
+    def __init__(self, tuning: SlipTuning) -> None:
+        self._tuning = tuning
         self.onset: Residual | None = None
         self.direction, self.ended_s, self.has_spun_backwards = 1.0, -math.inf, False
         self._peak_slip_mps = 0.0
@@ -93,13 +89,15 @@ class SlipDetector:
         return _GRIP_USED * grip.force * math.exp(age**2) if age < _LIMIT_RECOVERIES else math.inf
 
     def allowed(self, time_s: float, direction: float) -> float:
-        """`limit`. During a slip it is half of the grip, or 0 if none is known."""
-        limit = self.limit(time_s, direction)
-        if self.onset and self._is_airborne:
+        """`limit`. During a slip it is half of the grip, or the first cut if none is known."""
+        limit, tuning = self.limit(time_s, direction), self._tuning
+        if self.onset and self._is_airborne and time_s - self.onset.time_s >= tuning.airborne_s:
             return 0.0  # A force in either direction would only spin the wheels up.
         if not self.onset or direction != self.direction:
             return limit
-        return _CUT_SHARE * self._grips[direction].force if limit < math.inf else 0.0
+        if limit < math.inf:
+            return _CUT_SHARE * self._grips[direction].force
+        return tuning.first_cut_share * abs(self.onset.force)
 
     def forget(self) -> None:
         """Drops the present slip. The grips stay."""
@@ -122,7 +120,8 @@ class SlipDetector:
                 return False
         cusum = self._cusum = self._cusum or Cusum(before)
 
-        gain, hill = _MOST_GAIN, parameters.monitor.disturbance_max
+        gain, hill_share, creep_mps, _, _ = self._tuning
+        hill = hill_share * parameters.monitor.disturbance_max
         disturbance = cusum.onset.disturbance
         if self.limit(now.time_s, direction) < math.inf:
             gain, hill, disturbance = _SLIPPERY_GAIN, _SLIPPERY_HILL, self._disturbance
@@ -134,8 +133,8 @@ class SlipDetector:
         noise_mps = max(sensor.noise_mps, parameters.estimator.speed_noise * _LEAST_NOISE_SHARE)
         # A free wheel can spin up within one sample, so such a jump counts. A jump towards 0 does
         # not, since it is more likely a dead encoder.
-        is_spinning = direction * now.speed_mps > max(direction * estimated_mps, 0.0) + _SLIP_MPS
-        if cusum.add(now, excess_mps, _SLIP_MPS + SIGMAS * noise_mps, is_spinning) > 1:
+        is_spinning = direction * now.speed_mps > max(direction * estimated_mps, 0.0) + creep_mps
+        if cusum.add(now, excess_mps, creep_mps + SIGMAS * noise_mps, is_spinning) > 1:
             self.onset, self._peak_slip_mps = cusum.onset, 0.0
             # Wheels in the air gain speed at more than 1 g, which no shove does to a vehicle. Only
             # a light vehicle is ever lifted for long.
@@ -153,8 +152,8 @@ class SlipDetector:
         put although the force is cut, since the alarm was then false.
         """
         history, direction = context.history, self.direction
-        now = history.samples[-1]
-        if min(direction * now.speed_mps, -direction * reckoned_mps) > _SLIP_MPS:
+        now, creep_mps = history.samples[-1], self._tuning.creep_mps
+        if min(direction * now.speed_mps, -direction * reckoned_mps) > creep_mps:
             self.has_spun_backwards = True
         earlier = history.since(now.time_s - _RETURN_S - context.sensor.interval_s)[-1]
         change_mps = abs(now.speed_mps - earlier.speed_mps)
@@ -168,11 +167,10 @@ class SlipDetector:
         has_returned = slip_mps < self._peak_slip_mps / 2
         may_be_airborne = self._is_airborne and not (has_returned or context.sensor.is_at_zero)
         has_settled = is_cut and self._last_changing is not earlier and not may_be_airborne
-        if slip_mps > _SLIP_MPS and not has_settled and now.time_s - onset.time_s < _LONGEST_SLIP_S:
+        if slip_mps > creep_mps and not has_settled and now.time_s - onset.time_s < _LONGEST_SLIP_S:
             return False
         grip = self._grip(onset, (self._last_changing or now).time_s - onset.time_s, context)
-        is_bump = self._is_one_side and self._is_bump(onset, grip, context)
-        if grip and not is_bump and (has_returned or not self._is_airborne):
+        if grip and (has_returned or not self._is_airborne):
             is_first = self.limit(now.time_s, direction) == math.inf
             recovery_s = _FIRST_RECOVERY_S if is_first else _LATER_RECOVERY_S
             recovery_s *= context.parameters.vehicle.speed_scale**2
@@ -180,13 +178,6 @@ class SlipDetector:
         self.ended_s, self._disturbance = now.time_s, onset.disturbance
         self.forget()
         return True
-
-    def _is_bump(self, onset: Residual, grip: float, context: DetectorContext) -> bool:
-        """Whether this slip is an isolated one, at a force that the road had just transmitted."""
-        start_s, end_s = onset.time_s - _BUMP_S, onset.time_s - context.unknown_delay_s
-        before = (each for each in context.history.since(start_s) if each.time_s < end_s)
-        transmitted = max((self.direction * each.force for each in before), default=0.0)
-        return self.ended_s < start_s and transmitted > _GRIP_USED * grip
 
     def _grip(self, onset: Residual, duration_s: float, context: DetectorContext) -> float:
         """The grip that this slip shows in m/s², or 0 if it shows none.

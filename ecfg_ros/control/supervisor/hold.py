@@ -20,7 +20,7 @@ from ..parameters import Parameters
 from .fallback_stop import has_stopped_without_odometry, ramp_down
 from .modes import RestStatus
 
-_ROLLING_AWAY = 5.0  # Above this multiple of `hold.speed`, the vehicle is too fast for the hold.
+ROLLING_AWAY = 5.0  # Above this multiple of `hold.speed`, the vehicle is too fast for the hold.
 # Static friction keeps the vehicle at rest under any force that is within the rolling resistance of
 # the true balance. A vehicle that has just stopped is near one edge of that band, so the force
 # moves this share of the rolling resistance towards the middle.
@@ -54,7 +54,7 @@ class StandstillHold:
                 parameters, estimate
             )
             return RestStatus(is_slow=is_over, has_settled=is_over)
-        mean_mps, rolling_mps = self._sensor.mean_mps, _ROLLING_AWAY * standing_mps
+        mean_mps, rolling_mps = self._sensor.mean_mps, ROLLING_AWAY * standing_mps
         if abs(mean_mps) > (rolling_mps if self._travel_direction else standing_mps):
             self._travel_direction = math.copysign(1.0, mean_mps)
         self._is_overshooting = diagnosis.is_reading_late or self._passes_zero(
@@ -82,20 +82,8 @@ class StandstillHold:
         """
         direction, self._travel_direction = self._travel_direction, 0.0
         self._holding_s = self._minimum_correction = 0.0
-        added = estimate.recent_disturbance - estimate.settled_disturbance
-        if self._is_overshooting and direction * added > MANOEUVRE:
-            # The stop added this to the disturbance through weak braking, so it ends with the
-            # braking.
-            return self._settle(model, estimate, estimate.settled_disturbance)
-        if self._standstill.reads_a_bias:
-            self._standstill.accept_bias()
-        centring = _CENTRING_SHARE * (crawl_direction or direction)
-        disturbance = estimate.recent_disturbance + centring * model.rolling
-        # If static friction can absorb that disturbance, and also the error that a load makes in
-        # the slope's force, the hold uses d = 0. On a level road the force is then exactly 0 N.
-        load = _LOAD_SHARE * abs(model.gravity(estimate.slope_rad))
-        is_needed = max(abs(disturbance) / _ABSORBED_SHARE, load) > model.rolling
-        return self._settle(model, estimate, disturbance if is_needed else 0.0)
+        disturbance = self._first_disturbance(model, estimate, direction, crawl_direction)
+        return self._settle(model, estimate, disturbance)
 
     def keep(self, parameters: Parameters, model: VehicleModel, estimate: Estimate) -> ForceRequest:
         """The constant force, or the fallback stop's feedback while a creep is being corrected."""
@@ -120,10 +108,25 @@ class StandstillHold:
             return ramp_down(parameters, model, estimate)
         return _balance(model, estimate, estimate.disturbance)
 
+    def _first_disturbance(
+        self, model: VehicleModel, estimate: Estimate, direction: float, crawl_direction: float
+    ) -> float:
+        """The disturbance to hold with after a stop from motion in `direction`."""
+        added = estimate.recent_disturbance - estimate.settled_disturbance
+        if self._is_overshooting and direction * added > MANOEUVRE:
+            # The stop added this to the disturbance through weak braking, so it ends with the
+            # braking.
+            return estimate.settled_disturbance
+        if self._standstill.reads_a_bias:
+            self._standstill.accept_bias()
+        centring = _CENTRING_SHARE * (crawl_direction or direction)
+        disturbance = estimate.recent_disturbance + centring * model.rolling
+        return unless_absorbed(model, estimate, disturbance)
+
     def _passes_zero(self, estimate: Estimate, standing_mps: float) -> bool:
         """Whether a stop has passed through zero speed, or is about to."""
         sensor, direction = self._sensor, self._travel_direction
-        if abs(sensor.mean_mps) >= _ROLLING_AWAY * standing_mps:
+        if abs(sensor.mean_mps) >= ROLLING_AWAY * standing_mps:
             return False
         # With a coarse sensor, a slow roll backwards never looks settled, but it must not go on.
         noise_mps = sensor.bound_mps()
@@ -166,6 +169,17 @@ class StandstillHold:
         self._is_correcting = False
         self._standstill.begin_watching()
         return _balance(model, estimate, disturbance)._replace(is_new_balance=True)
+
+
+def unless_absorbed(model: VehicleModel, estimate: Estimate, disturbance: float) -> float:
+    """The disturbance, or 0 if static friction can absorb it.
+
+    The friction must also absorb the error that a load makes in the slope's force. On a level road
+    the holding force is then exactly 0 N.
+    """
+    load = _LOAD_SHARE * abs(model.gravity(estimate.slope_rad))
+    is_needed = max(abs(disturbance) / _ABSORBED_SHARE, load) > model.rolling
+    return disturbance if is_needed else 0.0
 
 
 def _balance(model: VehicleModel, estimate: Estimate, disturbance: float) -> ForceRequest:

@@ -3,7 +3,7 @@
 import pytest
 
 from ecfg_ros.control import Fault
-from ecfg_ros.control.faults.context import DetectorTuning
+from ecfg_ros.control.faults.context import DetectorTuning, SlipTuning
 from ecfg_ros.control.faults.cusum import Cusum
 from ecfg_ros.control.faults.no_response import NoResponse, SampleFlags
 from ecfg_ros.control.faults.slip import SlipDetector
@@ -65,7 +65,7 @@ def test_no_response(motion, facts, code):
 
 @pytest.mark.parametrize("direction", [1, -1])
 def test_slip_begins_and_ends_and_limits_the_force_for_a_while(direction):
-    signals, slip = Signals(20), SlipDetector()
+    signals, slip = Signals(20), SlipDetector(SlipTuning())
     assert not any(
         slip.has_begun(signals.context) for _ in signals.residuals(1, direction, direction)
     )
@@ -88,14 +88,14 @@ def test_slip_begins_and_ends_and_limits_the_force_for_a_while(direction):
 
 @pytest.mark.parametrize(("back", "is_slip"), [(0, True), (-60, False)])
 def test_a_jump_under_force_is_a_free_wheel_only_if_it_lasts(back, is_slip):
-    signals, slip = Signals(1), SlipDetector()
+    signals, slip = Signals(1), SlipDetector(SlipTuning())
     motions = [(1, 1, 1), (DT, 1, 60), (DT, 1, back), (0.3, 1, 0)]
     alarms = (slip.has_begun(signals.context) for m in motions for _ in signals.residuals(*m))
     assert any(alarms) == is_slip
 
 
 def test_the_return_from_an_outlier_is_no_free_wheel():
-    signals, slip = Signals(10), SlipDetector()
+    signals, slip = Signals(10), SlipDetector(SlipTuning())
     motions = [(1, 1, 0), (DT, 1, -400), (DT, 1, 400), (0.3, 1, 0)]
     alarms = (slip.has_begun(signals.context, 10) for m in motions for _ in signals.residuals(*m))
     assert not any(alarms)
