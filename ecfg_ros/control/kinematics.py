@@ -24,8 +24,8 @@ from typing import NamedTuple
 from .parameters import Parameters
 
 # The yaw axis's disturbance may drift this much faster, which raises its estimator's bandwidth by
-# √3.
-_DRIFT_FACTOR = 3.0
+# √2.
+_DRIFT_FACTOR = 2.0
 SIDES = -1.0, 1.0  # The yaw axis adds to the left and to the right side with these signs.
 
 

@@ -23,8 +23,8 @@ from ..faults.codes import NO_FAULT, FaultReport
 from ..faults.monitor import Diagnosis
 from ..inputs.mailbox import StepInputs
 from ..sensing import Exclusion
-from .friction_reset import FrictionReset
 from .sides import Side, SideState
+from .static_friction import StaticFriction
 
 _STRAIGHT_S = 0.5  # The disturbance on a straight path is averaged with this time constant.
 
@@ -44,7 +44,7 @@ class DifferentialSensing:
 
     def __init__(self, speed: Axis, yaw: Axis, sides: Sequence[Side]) -> None:
         self._speed, self._yaw, self._sides = speed, yaw, sides
-        self._friction_reset = FrictionReset(yaw.sensing.sensor)
+        self._friction = StaticFriction(yaw.sensing.sensor)
         self._straight_disturbance = 0.0
         speed.sensing.reckoning_range = yaw.sensing.reckoning_range = 0.0, 0.0
         self._onset_s = math.inf  # An axis has found its readings wrong since this time.
@@ -67,7 +67,7 @@ class DifferentialSensing:
         self._watch_straight_path(estimate, turning)
         self._onset_s = min(finding.invalid_since_s, yaw_finding.invalid_since_s)
         return Sensed(
-            estimates=(estimate, self._friction_reset.apply(turning, yaw.last.request.target_mps)),
+            estimates=(estimate, self._friction.corrected(turning, yaw.last.request.target_mps)),
             diagnoses=_diagnoses(sides[0].diagnosis, sides[1].diagnosis, finding, yaw_finding),
             is_tested=(
                 finding.test_deceleration is not None,

@@ -14,6 +14,7 @@ from ..axis import Axis, AxisOutput
 from ..command import Command
 from ..estimation.estimate import Estimate, ForceRequest
 from ..estimation.surroundings import Surroundings
+from ..faults.monitor import SLIP_WARNING
 from ..inputs.mailbox import StepInputs
 from ..kinematics import SIDES, SideForces, side_parameters, while_counter_rotating
 from ..mpc.data import TurningData
@@ -61,7 +62,9 @@ class DifferentialStep(ControlStep):
             Side(sign, side_parameters(parameters), drivetrain, open_loop) for sign in SIDES
         ]
         self._sensing = DifferentialSensing(self._speed, self._yaw, self._sides)
-        self._joint = DifferentialSupervisor((self._speed, self._yaw), self._supervisor, self._hold, open_loop)
+        self._joint = DifferentialSupervisor(
+            (self._speed, self._yaw), self._supervisor, self._hold, open_loop
+        )
         self._turn = 0.0  # This is the sign of the yaw rate while the sides counter-rotate, or 0.
 
     def run(self, inputs: StepInputs, notice: str, time_limit_s: float | None) -> Command:
@@ -171,9 +174,12 @@ class DifferentialStep(ControlStep):
         """Learns the mass and the yaw inertia. A changed model applies from here on."""
         if self._turn:
             self._adaptation.restart_window()
+        has_slipped = any(each.diagnosis.warning == SLIP_WARNING for each in sensed.sides)
         pairs = (self._adaptation, self._speed), (self._yaw_adaptation, self._yaw)
         rows = zip(pairs, sensed.estimates, sensed.diagnoses, strict=True)
         for (adaptation, axis), estimate, diagnosis in rows:
+            if has_slipped:  # Slips also make the disturbance swing, but they show no delay.
+                estimate = estimate._replace(is_driven=False)
             adaptation.update(estimate, diagnosis, axis.last.request, axis.applied)
         adapted = self._adaptation.parameters, self._yaw_adaptation.parameters
         if adapted[0] is not self._adapted[0] or adapted[1] is not self._adapted[1]:

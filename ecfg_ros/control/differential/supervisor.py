@@ -32,7 +32,9 @@ _CRUISING = 2.0  # Above this multiple of `hold.speed`, the estimate shows the r
 class DifferentialSupervisor:
     """Adds a `Supervisor` of the yaw axis to that of the speed axis, and joins their findings."""
 
-    def __init__(self, axes: tuple[Axis, Axis], speed: Supervisor, speed_hold: BoundedHold, open_loop: bool) -> None:
+    def __init__(
+        self, axes: tuple[Axis, Axis], speed: Supervisor, speed_hold: BoundedHold, open_loop: bool
+    ) -> None:
         self._axes, self._hold = axes, HeadingHold(axes[1].sensing.sensor)
         self._holds = speed_hold, self._hold
         self._supervisors = speed, Supervisor(axes[1].parameters, self._hold, open_loop)
@@ -88,7 +90,9 @@ class DifferentialSupervisor:
         is_steady = abs(estimate.acceleration) < MANOEUVRE and not sensed.diagnoses[0].warning
         if is_steady and speed_mps > _CRUISING * standing_mps:
             rolling, dt = speed.model.rolling, 1 / parameters.control_rate
-            speed_hold.note_cruising(self._without_turning(estimate.recent_disturbance), rolling, dt)
+            speed_hold.note_cruising(
+                self._without_turning(estimate.recent_disturbance), rolling, dt
+            )
             yaw_hold.note_cruising(0.0, rolling * speed.model.inertia_kg / yaw.model.inertia_kg, dt)
 
     def for_each_axis(self, joint: Decision, is_suspect: bool) -> tuple[Decision, Decision]:

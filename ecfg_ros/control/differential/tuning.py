@@ -21,15 +21,15 @@ from ..parameters import Parameters
 
 # This is the yaw axis's `ProblemData.weight_relaxation`. Each unit nearly doubles the bandwidth.
 # The second number is added once the motors' timing is known.
-_RELAXATION, _LEARNT_RELAXATION = 1.65, 1.35
+_RELAXATION, _LEARNT_RELAXATION = 1.65, 0.9
 # Until then the speed axis stays between these relaxations, without and with a streamed ramp. The
 # first keeps it from trailing the yaw axis, and the second from overshooting with a slow motor.
 _UNLEARNT_RELAXATION, _UNLEARNT_TREND = 0.35, 0.6
 _UNLEARNT_BANDWIDTH = 0.75  # Until then, the yaw axis's estimator uses this share of its bandwidth.
 # Stick-slip and a ripple of the sensor also look like an oscillation, and backing off does not end
-# them. So once the oscillation has ended, the yaw axis gets back this share of its tuning, and less
-# with a long delay, or if the speed axis has backed off too.
-_RECOVERED_SHARE = 0.6
+# them. So once the oscillation has ended, the yaw axis gets back this share of its tuning, which is
+# about the baseline PI's. It gets less with a long delay, or if the speed axis has backed off too.
+_RECOVERED_SHARE = 0.5
 _RELAPSE_FACTOR = 0.6  # Each further oscillation shows that the share was too large, and scales it.
 # The feedback of the stop and of the hold has the first gain after an oscillation, and otherwise
 # the second, which is about the MPC's. They are in 1/s.
@@ -49,7 +49,7 @@ YAW_DETECTORS = SPEED_DETECTORS._replace(
 # is more sensitive than a vehicle's. Its first cut is milder, which makes a false alarm cheap. A
 # robot's light wheel spins up at over 1 g on any slippery floor, so that cut gets its time to act.
 _SIDE_SLIP = SlipTuning(
-    most_gain=1.3, hill_share=0.4, creep_mps=0.1, first_cut_share=0.5, airborne_s=0.3
+    most_gain=1.3, hill_share=0.4, creep_mps=0.1, first_cut_share=0.5, airborne_s=0.3, lift_s=0.7
 )
 # Pushing a wheel whose encoder is dead spins the robot. So that is given up much sooner than a
 # stall of the whole vehicle, and after a single sample.
@@ -100,7 +100,7 @@ def _least_share(speed: Adaptation, yaw: Adaptation) -> float:
     share = (
         _RECOVERED_SHARE * _by_delay(speed) ** 2 * _RELAPSE_FACTOR ** max(yaw.oscillations - 1, 0)
     )
-    share *= min(2 * yaw.bandwidth, 1.0) if yaw.is_oscillating else 1.0
+    share *= yaw.bandwidth if yaw.is_oscillating else 1.0
     return share * math.sqrt(speed.bandwidth)
 
 

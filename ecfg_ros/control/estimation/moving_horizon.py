@@ -31,7 +31,10 @@ from .imm import SteadyMode
 from .kalman import FilterTuning, Gaussian
 
 _OUTLIER_SIGMAS = 3.0  # The Huber loss turns linear here.
-_LOSS = Huber(_OUTLIER_SIGMAS)
+# On a differential drive it turns linear sooner. A light wheel slips and hops long before that can
+# be detected, and the yaw loop's high gain would turn such readings into a jolt. Below
+# `_OUTLIER_SIGMAS`, weighting the Kalman update once comes near enough to the minimum.
+_DIFFERENTIAL_SIGMAS = 1.5
 _FIRST_DISTURBANCE_SIGMA = 0.2  # It is in m/s², and equals a grade of about 2 %.
 
 
@@ -67,6 +70,9 @@ class MovingHorizon:
     ) -> None:
         self._settings = settings = parameters.estimator
         self._model, self._compiled = VehicleModel(parameters), parameters.solver.compiled_option
+        self._huber_sigmas = (
+            _DIFFERENTIAL_SIGMAS if parameters.vehicle.is_differential else _OUTLIER_SIGMAS
+        )
         self.speed_mps, self.disturbance = speed_mps, disturbance
         self._prior = self._latest = Gaussian(
             speed_mps=speed_mps,
@@ -131,7 +137,11 @@ class MovingHorizon:
         )
         window.append(entry)
         acceleration, expected = self._predicted(self._latest, entry)
-        self._latest = entry.filtered = self._corrected(expected, entry)
+        self._latest = self._corrected(expected, entry)
+        if self._huber_sigmas < _OUTLIER_SIGMAS:
+            entry.speed_mps = self._latest.speed_mps
+            self._latest = self._corrected(expected, entry)
+        entry.filtered = self._latest
         entry.speed_mps, entry.disturbance = self._latest.speed_mps, self._latest.disturbance
         self._steady.update(interval_s, acceleration, expected, measured_mps, tuning)
 
@@ -160,7 +170,7 @@ class MovingHorizon:
         d = graph.variables("disturbance", disturbances)
         later_v, later_d = v[1:], d[1:]
         graph.cost(_arrival(v[0], d[0], **self._arrival_data()))
-        graph.cost(offset(later_v, target=measured_mps), weight, loss=_LOSS)
+        graph.cost(offset(later_v, target=measured_mps), weight, loss=Huber(self._huber_sigmas))
         graph.cost(difference(d[:-1], later_d, target=0.0), 1 / drift_variance)
         # Here the command is known, and the disturbance is the unknown specific force.
         graph.equality(dynamics(v[:-1], later_v, later_d, dt=dt, **data))
@@ -204,5 +214,5 @@ class MovingHorizon:
     def _corrected(self, expected: Gaussian, entry: _WindowEntry) -> Gaussian:
         """The measurement update. An outlier keeps the small weight that the Huber loss gave it."""
         sigmas = abs(entry.measured_mps - entry.speed_mps) * entry.weight**0.5
-        variance = max(sigmas / _OUTLIER_SIGMAS, 1.0) / entry.weight
+        variance = max(sigmas / self._huber_sigmas, 1.0) / entry.weight
         return expected.corrected(entry.measured_mps, variance, self._settings.disturbance_max)

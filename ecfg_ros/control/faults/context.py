@@ -50,6 +50,7 @@ class SlipTuning(NamedTuple):
         first_cut_share: While no grip is known, a slip cuts the force to this share of the force at
             its onset.
         airborne_s: Wheels that seem to be in the air get no force once the slip is this old.
+        lift_s: A slip that outlasts this in spite of the cut was a lift, and shows no grip.
     """
 
     most_gain: float = 2.0
@@ -57,6 +58,7 @@ class SlipTuning(NamedTuple):
     creep_mps: float = 0.2
     first_cut_share: float = 0.0
     airborne_s: float = -math.inf
+    lift_s: float = math.inf
 
 
 class DetectorTuning(NamedTuple):

@@ -72,7 +72,7 @@ class NoResponseUnderFriction(NoResponse):
         super()._restart(start, direction)
         self._last_motion, self._changed_s = start, -math.inf
         self._hidden_mps = max(direction * start.speed_mps, 0.0)  # This is S.
-        self._runaway_mps = 0.0
+        self._runaway_mps, self._has_dropped = 0.0, False
 
     def _is_at_zero(self, now: Residual, sensor: SensorStatistics) -> bool:
         has_jumped = self._tuning.is_one_side and self._has_jumped
@@ -82,12 +82,12 @@ class NoResponseUnderFriction(NoResponse):
         self, before: Residual, now: Residual, flags: SampleFlags, context: DetectorContext
     ) -> None:
         parameters, model, sensor, _ = context
-        # The estimator also reports a jump if friction suddenly holds the signal, and misses a small
-        # jump to 0. No friction exceeds 1 g.
+        # The estimator also reports a jump if friction suddenly holds the signal.
         change_mps, dt = abs(now.speed_mps - before.speed_mps), now.time_s - before.time_s
-        has_dropped = not _shows_motion(now, sensor) and change_mps > GRAVITY * dt
         is_large = change_mps > _JUMP_MPS * parameters.vehicle.speed_scale
-        self._has_jumped |= is_large and (flags.has_jumped or has_dropped)
+        self._has_jumped |= is_large and flags.has_jumped
+        if not flags.is_repeat:  # No friction exceeds 1 g, and a ringing driveline never repeats.
+            self._has_dropped = is_large and change_mps > GRAVITY * dt
         if not flags.is_repeat and now.time_s > self._moving_s + SHORTEST_FAULT_S:
             self._changed_s = now.time_s
         force = self.direction * (now.force - model.gravity(now.slope_rad))
@@ -101,7 +101,9 @@ class NoResponseUnderFriction(NoResponse):
             return
         # The bound may be too high, and must not hide a dead sensor for ever.
         fading = math.exp((self._last_motion.time_s - now.time_s) / _FORGETTING_S)
-        beyond = max(force - abs(model.rolling) - fading * flags.friction, 0.0)
+        # In a tight turn the inner side passes through 0, and the skid friction then stays as it is.
+        friction = max(flags.friction, -self.direction * self._last_motion.latest_disturbance)
+        beyond = max(force - abs(model.rolling) - fading * friction, 0.0)
         self._hidden_mps += beyond * dt
 
     def _stall_ratio(
@@ -115,12 +117,14 @@ class NoResponseUnderFriction(NoResponse):
         threshold_mps = self._threshold_mps(context)
         if flags.is_saturated:  # No more force will come, whatever the friction.
             return missing_mps / (SATURATED_STALL_FACTOR * threshold_mps)
-        if self._has_jumped:  # Friction does not stop anything so suddenly.
+        if self._has_jumped or (self._has_dropped and flags.is_repeat):  # That was no friction.
             return missing_mps / threshold_mps
         is_alive = not flags.is_repeat or now.time_s - self._changed_s < LONGEST_HOLD_S
         if is_exempt or is_alive:
-            is_noisy = context.sensor.is_noisy and not flags.is_repeat
-            threshold_mps *= _NOISY_SIDE_FACTOR if self._tuning.is_one_side and is_noisy else math.inf
+            is_noisy = context.sensor.is_noisy and not (flags.is_repeat or is_exempt)
+            threshold_mps *= (
+                _NOISY_SIDE_FACTOR if self._tuning.is_one_side and is_noisy else math.inf
+            )
         return self._hidden_mps / threshold_mps
 
     def _moving_ratio(

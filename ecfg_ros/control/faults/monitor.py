@@ -31,6 +31,7 @@ _SETTLING_S = 1.0
 _LAST_PULSE_MPS = 1.3  # A coarse encoder on a braking car gives its last pulse at up to this speed.
 # Extra load cannot lower the acceleration below this share of the expected one.
 _LEAST_ACCELERATION_SHARE = 0.6
+SLIP_WARNING = "the wheels spin or lock, so the force is cut back"
 
 
 class Diagnosis(NamedTuple):
@@ -174,7 +175,7 @@ class SensorMonitor:
         if is_suspect:
             warning = "the odometry is suspect, so the vehicle brakes to test it"
         elif self.is_slipping or time_s < slip.ended_s + _SETTLING_S:
-            warning = "the wheels spin or lock, so the force is cut back"
+            warning = SLIP_WARNING
         onset = test.alarm.onset if test else slip.onset
         test_ratio = float(bool(test))
         if self._detectors:

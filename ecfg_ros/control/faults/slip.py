@@ -120,8 +120,8 @@ class SlipDetector:
                 return False
         cusum = self._cusum = self._cusum or Cusum(before)
 
-        gain, hill_share, creep_mps, _, _ = self._tuning
-        hill = hill_share * parameters.monitor.disturbance_max
+        gain, creep_mps = self._tuning.most_gain, self._tuning.creep_mps
+        hill = self._tuning.hill_share * parameters.monitor.disturbance_max
         disturbance = cusum.onset.disturbance
         if self.limit(now.time_s, direction) < math.inf:
             gain, hill, disturbance = _SLIPPERY_GAIN, _SLIPPERY_HILL, self._disturbance
@@ -170,7 +170,8 @@ class SlipDetector:
         if slip_mps > creep_mps and not has_settled and now.time_s - onset.time_s < _LONGEST_SLIP_S:
             return False
         grip = self._grip(onset, (self._last_changing or now).time_s - onset.time_s, context)
-        if grip and (has_returned or not self._is_airborne):
+        was_lifted = now.time_s - onset.time_s > self._tuning.lift_s
+        if grip and not was_lifted and (has_returned or not self._is_airborne):
             is_first = self.limit(now.time_s, direction) == math.inf
             recovery_s = _FIRST_RECOVERY_S if is_first else _LATER_RECOVERY_S
             recovery_s *= context.parameters.vehicle.speed_scale**2
