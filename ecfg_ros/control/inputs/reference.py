@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...solver.arrays import Floats
+from ...solver.arrays import Floats, is_surely_finite
 from ..errors import InputError
 
 # Speeds are clipped to this, far beyond any speed limit, so that interpolation cannot overflow.
@@ -50,14 +50,14 @@ class Reference:
             raise InputError("the reference is empty")
         if speeds.ndim != 1 or speeds.shape != self._times_s.shape:
             raise InputError("the reference needs one time for each speed")
-        sizes, times = np.abs(speeds), self._times_s
-        fastest_mps = sizes[sizes.argmax()]  # `argmax` finds a NaN too.
-        if not math.isfinite(fastest_mps) or np.count_nonzero(np.isfinite(times)) < len(times):
-            raise InputError("the reference holds NaN or infinity")
-        if np.count_nonzero(times[1:] < times[:-1]):
+        times, self._speeds_mps = self._times_s, speeds
+        # This quick test passes for any ordinary reference, and fails on a NaN too.
+        if not (np.vdot(speeds, speeds) <= _FASTEST_MPS**2 and is_surely_finite(times)):
+            if not (np.isfinite(speeds).all() and np.isfinite(times).all()):
+                raise InputError("the reference holds NaN or infinity")
+            self._speeds_mps = speeds.clip(-_FASTEST_MPS, _FASTEST_MPS)
+        if len(times) > 1 and np.count_nonzero(times[1:] < times[:-1]):
             raise InputError("the reference's times go backwards")
-        is_sane = fastest_mps <= _FASTEST_MPS
-        self._speeds_mps = speeds if is_sane else speeds.clip(-_FASTEST_MPS, _FASTEST_MPS)
         if yaw_rates_radps is not None:
             if np.shape(yaw_rates_radps) != speeds.shape:
                 raise InputError("the reference needs one yaw rate for each speed")

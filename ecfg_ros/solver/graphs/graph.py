@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from types import EllipsisType
 from typing import Any
@@ -13,7 +14,7 @@ from ..arrays import FLOAT, Floats, Mask, finite_numbers, is_surely_finite
 from . import inspection
 from .batches import Batch
 from .edges import EdgeKind, Role
-from .factors import Term, factor
+from .factors import Factor, Term, factor
 from .losses import Loss
 from .variables import SERIAL_NUMBERS, Variables
 
@@ -236,7 +237,12 @@ class Graph:
             elif not is_surely_finite(limit):
                 finite = np.isfinite(limit)
                 scalars, limit = scalars[finite], limit[finite]
-            term = function(scalars, limit=limit)
+            is_uniform = isinstance(limit, float)
+            term = (
+                _uniform_bound(function, scalars, limit)
+                if is_uniform
+                else function(scalars, limit=limit)
+            )
             if term._count:
                 self._batches[3].append(
                     Batch(name, term, _INEQUALITY, term._data, True, sign, finite)
@@ -322,6 +328,12 @@ class Graph:
             raise TypeError(f"expected variables of this graph, not {type(variables).__name__}")
         if variables._owner not in self._owners:
             raise ValueError(f"'{variables.name}' belongs to another graph")
+
+
+@functools.lru_cache(maxsize=8)
+def _uniform_bound(function: Factor, scalars: Variables, limit: float) -> Term:
+    """Return a bound with one limit for all scalars. An MPC sets the same ones in every step."""
+    return function(scalars, limit=limit)
 
 
 def _checked_weight(weight: ArrayLike, term: Term, name: str) -> Any:
