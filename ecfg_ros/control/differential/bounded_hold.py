@@ -1,14 +1,14 @@
-"""The standstill hold of either axis, which prefers the disturbance that was seen in motion.
+"""The standstill hold of either axis, for a robot that stands by its static friction.
 
-Static friction hides the disturbance of a robot at rest, so its estimate then only follows the
-force, and a stale or drifting reading can take it anywhere. A differential drive has little
-friction to spare, since the yaw torque uses up some of each wheel's. So the hold begins with the
-disturbance of the last motion. It then stays near the range that was seen while cruising, until the
-robot creeps regardless.
+That friction hides the disturbance, so its estimate at rest only follows the force, and a stale or
+drifting reading can take it anywhere. A differential drive has little friction to spare, since the
+yaw torque uses up some of each wheel's. So the hold begins with the disturbance of the last motion,
+bounded by the range that was seen while cruising.
 
-A sensor that times its pulses keeps its last value after the wheel has stopped. Feedback on that
-value would set the robot off again, for ever. Real creep differs in that it grows under a constant
-force, or outlasts any stale value.
+A false alarm of creep is costly too, since its feedback sets the robot off. A sensor that times its
+pulses keeps its last value after the wheel has stopped, and correlated noise exceeds a bound that
+was measured as if it were white. Real creep differs in that it grows under a constant force, or
+adds up to a distance.
 """
 
 from __future__ import annotations
@@ -22,18 +22,22 @@ from ..model import VehicleModel
 from ..parameters import Parameters
 from ..supervisor.hold import StandstillHold, unless_absorbed
 
-_MARGIN_SHARE = 0.3  # A correction may leave the range by this share of the rolling resistance.
-_HIDDEN_SHARE = 2.0  # Static friction hides less than this share, so a larger difference is real.
+# Static friction hides less than this share of the rolling resistance, so a larger difference from
+# the disturbance in motion is real.
+_HIDDEN_SHARE = 2.0
+# What opposed the motion may be friction, and countering all of it would restart the robot. So the
+# hold leaves this share of the rolling resistance uncountered.
+_SPARED_SHARE = 0.3
 # The range shrinks towards 0 with this time constant, which outlasts the gap between two hills.
 _MEMORY_S = 10.0
 # A stale reading has ended this long after the force became constant, since the robot takes a
 # moment to stop.
 _STALE_S = LONGEST_HOLD_S + 0.3
-_TRIES = 2  # After this many corrections, the creep is real and the range no longer applies.
+_DRIFT_S = 0.8  # Correlated noise adds up to less travel than `hold.speed` does in this time.
 
 
 class BoundedHold(StandstillHold):
-    """The hold of supervisor/hold.py, with the bound above.
+    """The hold of supervisor/hold.py, with the changes above once the robot has cruised.
 
     Attributes:
         moving_disturbance: The disturbance of the last motion, in m/s².
@@ -42,32 +46,34 @@ class BoundedHold(StandstillHold):
     def __init__(self, sensor: SensorStatistics) -> None:
         super().__init__(sensor)
         self.moving_disturbance = self._low = self._high = self._rolling = 0.0
-        self._tries_left = 0
         # The force became constant this long ago, at a reading of this magnitude.
         self._constant_s = self._first_mps = 0.0
+        self._travel_m = 0.0  # This is the integral of the reading, once it cannot be stale.
 
     def note_cruising(self, disturbance: float, rolling: float, dt: float) -> None:
         """Takes one step of steady motion, with the rolling resistance on this axis in m/s²."""
-        decay = math.exp(-dt / _MEMORY_S)
+        decay, self._rolling = math.exp(-dt / _MEMORY_S), rolling
         self._low = min(decay * self._low, disturbance)
         self._high = max(decay * self._high, disturbance)
-        self._rolling, self._tries_left = rolling, _TRIES
 
     def keep(self, parameters: Parameters, model: VehicleModel, estimate: Estimate) -> ForceRequest:
-        """As in `StandstillHold`, but feedback does not chase a reading that may be stale."""
-        self._constant_s += 1 / parameters.control_rate
-        if self._tries_left and self._is_correcting and self._has_reversed(parameters, estimate):
-            self._tries_left -= 1  # The feedback has caused this motion itself.
-            return self._settle(model, estimate, self._disturbance_before)
-        growth_mps = abs(self._sensor.mean_mps) - self._first_mps
-        has_grown = growth_mps > parameters.hold.speed + self._sensor.bound_mps()
-        may_be_stale = self._tries_left and self._constant_s < _STALE_S and not has_grown
-        if may_be_stale and not self._is_correcting:
-            self._standstill.begin_watching()
+        """As in `StandstillHold`, but only real creep starts the feedback."""
+        dt = 1 / parameters.control_rate
+        self._constant_s += dt
+        self._travel_m += dt * self._sensor.mean_mps * (self._constant_s >= _STALE_S)
+        if self._rolling and not (self._is_correcting or self._creeps(parameters.hold.speed)):
+            self._standstill.begin_watching()  # This drops the detector's alarm.
         return super().keep(parameters, model, estimate)
 
+    def _creeps(self, standing_mps: float) -> bool:
+        """Whether the reading shows motion that neither a stale value nor a drift explains."""
+        speed_mps = abs(self._sensor.mean_mps)
+        if self._constant_s < _STALE_S:
+            return speed_mps > self._first_mps + standing_mps + self._sensor.bound_mps()
+        return speed_mps > standing_mps or abs(self._travel_m) > _DRIFT_S * standing_mps
+
     def _settle(self, model: VehicleModel, estimate: Estimate, disturbance: float) -> ForceRequest:
-        self._constant_s, self._first_mps = 0.0, abs(self._sensor.mean_mps)
+        self._constant_s, self._first_mps, self._travel_m = 0.0, abs(self._sensor.mean_mps), 0.0
         return super()._settle(model, estimate, disturbance)
 
     def _first_disturbance(
@@ -75,21 +81,10 @@ class BoundedHold(StandstillHold):
     ) -> float:
         found = super()._first_disturbance(model, estimate, direction, crawl_direction)
         seen = min(max(self.moving_disturbance, self._low), self._high)
-        if not self._may_be_friction(found - seen):
+        if abs(found - seen) >= _HIDDEN_SHARE * self._rolling:
             return found
+        # The median with 0 is the smaller of two values with the same sign, and otherwise 0.
         agreed = median((0.0, seen, estimate.recent_disturbance))
         if not unless_absorbed(model, estimate, agreed):
             return 0.0
-        # What opposed the motion may be friction, and countering all of it would restart the robot.
-        return median((0.0, agreed, agreed + direction * _MARGIN_SHARE * self._rolling))
-
-    def _corrected_disturbance(self, model: VehicleModel, estimate: Estimate) -> float:
-        found = super()._corrected_disturbance(model, estimate)
-        seen = min(max(found, self._low), self._high)
-        if not self._may_be_friction(found - seen):
-            return found
-        self._tries_left, margin = self._tries_left - 1, _MARGIN_SHARE * self._rolling
-        return min(max(found, seen - margin), seen + margin)
-
-    def _may_be_friction(self, difference: float) -> bool:
-        return self._tries_left > 0 and abs(difference) < _HIDDEN_SHARE * self._rolling
+        return median((0.0, agreed, agreed + direction * _SPARED_SHARE * self._rolling))

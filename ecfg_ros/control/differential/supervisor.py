@@ -68,7 +68,7 @@ class DifferentialSupervisor:
             is_arc = not is_idle(self._axes[0].parameters, inputs.time_s, goals[0])
             stands = is_arc or is_idle(self._axes[1].parameters, inputs.time_s, goals[1])
         one, other = speed.conditions.rest, yaw.conditions.rest
-        is_straight = other.is_slow or other.has_settled
+        is_straight = other.is_slow or other.has_settled or self._axes[1].last.mode is State.HOLDING
         rest = RestStatus(
             is_slow=one.is_slow and other.is_slow,
             has_settled=one.has_settled and is_straight,
@@ -88,7 +88,11 @@ class DifferentialSupervisor:
         if speed_mps > ROLLING_AWAY * standing_mps or not decision.conditions.must_stand:
             speed_hold.moving_disturbance = self._without_turning(estimate.disturbance_at_rest)
         is_steady = abs(estimate.acceleration) < MANOEUVRE and not sensed.diagnoses[0].warning
-        if is_steady and speed_mps > _CRUISING * standing_mps:
+        if (
+            is_steady
+            and not decision.conditions.must_stand
+            and speed_mps > _CRUISING * standing_mps
+        ):
             rolling, dt = speed.model.rolling, 1 / parameters.control_rate
             speed_hold.note_cruising(
                 self._without_turning(estimate.recent_disturbance), rolling, dt

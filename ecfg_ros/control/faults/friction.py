@@ -10,8 +10,8 @@ All terms are taken along the speed error. S is the least speed that the signal 
 sensor is dead, and the stop that tests the sensor starts from it.
 
 Friction can also absorb the whole force of a signal that moves, so there is no test at full force.
-Instead the reading must not go on growing against a force that exceeds any hill's. A reading with
-the wrong sign does that.
+Instead, a reading that opposes its target must not go on growing against a force that exceeds any
+hill's. An encoder that counts backwards does that.
 """
 
 from __future__ import annotations
@@ -79,19 +79,24 @@ class NoResponseUnderFriction(NoResponse):
         return sensor.is_at_zero or (has_jumped and abs(now.speed_mps) <= sensor.rest_mps / 2)
 
     def _note(
-        self, before: Residual, now: Residual, flags: SampleFlags, context: DetectorContext
+        self,
+        before: Residual,
+        now: Residual,
+        target_mps: float,
+        flags: SampleFlags,
+        context: DetectorContext,
     ) -> None:
         parameters, model, sensor, _ = context
         # The estimator also reports a jump if friction suddenly holds the signal.
         change_mps, dt = abs(now.speed_mps - before.speed_mps), now.time_s - before.time_s
         is_large = change_mps > _JUMP_MPS * parameters.vehicle.speed_scale
         self._has_jumped |= is_large and flags.has_jumped
-        if not flags.is_repeat:  # No friction exceeds 1 g, and a ringing driveline never repeats.
-            self._has_dropped = is_large and change_mps > GRAVITY * dt
-        if not flags.is_repeat and now.time_s > self._moving_s + SHORTEST_FAULT_S:
-            self._changed_s = now.time_s
+        if not flags.is_repeat:
+            self._has_dropped = is_large and change_mps > GRAVITY * dt  # No friction exceeds 1 g.
+            if now.time_s > self._moving_s + SHORTEST_FAULT_S:
+                self._changed_s = now.time_s
         force = self.direction * (now.force - model.gravity(now.slope_rad))
-        if self.direction * now.speed_mps < 0 and force > parameters.monitor.disturbance_max:
+        if target_mps * now.speed_mps < 0 and force > parameters.monitor.disturbance_max:
             growth_mps = self.direction * (before.speed_mps - now.speed_mps)
             self._runaway_mps = min(max(self._runaway_mps + growth_mps, 0.0), abs(now.speed_mps))
         else:
@@ -101,7 +106,7 @@ class NoResponseUnderFriction(NoResponse):
             return
         # The bound may be too high, and must not hide a dead sensor for ever.
         fading = math.exp((self._last_motion.time_s - now.time_s) / _FORGETTING_S)
-        # In a tight turn the inner side passes through 0, and the skid friction then stays as it is.
+        # In a tight turn the inner side passes through 0, and the skid friction stays as it is.
         friction = max(flags.friction, -self.direction * self._last_motion.latest_disturbance)
         beyond = max(force - abs(model.rolling) - fading * friction, 0.0)
         self._hidden_mps += beyond * dt
@@ -117,14 +122,18 @@ class NoResponseUnderFriction(NoResponse):
         threshold_mps = self._threshold_mps(context)
         if flags.is_saturated:  # No more force will come, whatever the friction.
             return missing_mps / (SATURATED_STALL_FACTOR * threshold_mps)
-        if self._has_jumped or (self._has_dropped and flags.is_repeat):  # That was no friction.
+        # A ringing driveline also drops to 0 suddenly, but its reading does not stay there.
+        if self._has_jumped or (self._has_dropped and flags.is_repeat):
             return missing_mps / threshold_mps
         is_alive = not flags.is_repeat or now.time_s - self._changed_s < LONGEST_HOLD_S
-        if is_exempt or is_alive:
-            is_noisy = context.sensor.is_noisy and not (flags.is_repeat or is_exempt)
-            threshold_mps *= (
-                _NOISY_SIDE_FACTOR if self._tuning.is_one_side and is_noisy else math.inf
-            )
+        if (
+            self._tuning.is_one_side
+            and context.sensor.is_noisy
+            and not (flags.is_repeat or is_exempt)
+        ):
+            threshold_mps *= _NOISY_SIDE_FACTOR
+        elif is_alive or is_exempt:
+            return 0.0
         return self._hidden_mps / threshold_mps
 
     def _moving_ratio(

@@ -92,7 +92,7 @@ class NoResponse:
                 self._restart(now, direction)
                 return None
         self._worst_error_mps = max(self._worst_error_mps, abs(error_mps))
-        self._note(before, now, flags, context)
+        self._note(before, now, target_mps, flags, context)
 
         # The impulse that is still in the lag counts too. An assumed lag would delay the alarm
         # otherwise.
@@ -118,7 +118,12 @@ class NoResponse:
         return sensor.is_at_zero
 
     def _note(
-        self, before: Residual, now: Residual, flags: SampleFlags, context: DetectorContext
+        self,
+        before: Residual,
+        now: Residual,
+        target_mps: float,
+        flags: SampleFlags,
+        context: DetectorContext,
     ) -> None:
         """Keeps what the stall test needs from a sample of the present episode."""
         self._has_jumped |= flags.has_jumped

@@ -124,3 +124,31 @@ def test_a_wall_is_a_stall_that_reversing_clears():
     assert np.abs(blocked.pose[2]).max() < 0.1
     assert np.abs(sides(blocked)[-1]).max() < 15
     assert robot.drive(3, -0.3).speed[-1] == pytest.approx(-0.3, abs=0.03)
+
+
+@pytest.mark.parametrize(
+    ("fault", "motion"),
+    [
+        ("reversed_encoder", (0.3, -0.5)),
+        ("reversed_encoder", (0.0, 1.0)),
+        ("dead_gyro", (0.5, 0.8)),
+        ("dead_gyro", (0.0, 1.0)),
+    ],
+)
+def test_skid_friction_does_not_hide_a_fault(fault, motion):
+    robot = Robot(skid_n=30.0)
+    robot.drive(4, motion)
+    robot.fail(fault)
+    drive = robot.drive(7, motion)
+    assert drive.detected_after < 3.5
+    assert np.abs(drive.speed).max() < 1
+    assert has_stopped(drive)
+
+
+@pytest.mark.parametrize("sensor", [(), ("ticks",)])
+def test_a_wheel_that_must_reverse_in_soft_ground_is_no_dead_encoder(sensor):
+    robot = Robot("soft_ground=0.15", *sensor, event_s=2.0)
+    robot.drive(3.5, 0.8)
+    drive = robot.drive(5, lambda t: (max(0.8 - 0.8 * t, 0.0), -0.7 * min(t, 1.0)))
+    assert all(each.state is State.TRACKING for each in drive.commands)
+    assert (drive.speed[-1], drive.yaw_rate[-1]) == pytest.approx((0, -0.7), abs=0.05)

@@ -8,6 +8,7 @@ import pytest
 from ecfg_ros.control import Fault, State
 from ecfg_ros.simulation.cycles import built_in_cycle
 from ecfg_ros.simulation.scenarios import TURNING_SCENARIOS, Conditions, run_scenario
+from ecfg_ros.simulation.scenarios.rough import run_rough
 from support.differential import PRESET, Robot, sides, sized
 
 # The load, the delay, the lag and the noise of each side are not declared.
@@ -188,3 +189,31 @@ def test_a_parameter_changes_in_a_bend_without_a_jolt(changes):
     after = robot.drive(2, (0.6, 0.8))
     assert not after.faults
     assert np.abs(after.yaw_rate - 0.8).max() < 0.15
+
+
+@pytest.mark.parametrize(("seed", "vehicle"), [(2, 157), (3, 38)])
+def test_a_slipping_wheel_throws_it_off_no_more_than_a_pi(seed, vehicle):
+    outcome = run_rough(PRESET, seed, vehicle, keep_trace=False)
+    assert "low_grip" in outcome.description
+    assert not [str(each) for each in outcome.measures if not each.passed]
+
+
+def test_the_hold_seldom_chases_a_stale_and_drifting_reading():
+    def travel(seed):
+        robot = Robot("pulses=0.01", "correlated_noise=0.012", seed=seed)
+        robot.drive(4, (0.8, 0.5))
+        robot.drive(4, 0.0)
+        return np.ptp(robot.drive(3, 0.0).pose, axis=1).max()
+
+    assert sum(travel(seed) > 0.01 for seed in range(6)) <= 1
+
+
+@pytest.mark.parametrize("grade", [0.07, -0.07, 0.15])
+def test_the_hold_catches_a_real_creep_soon_after_the_stop(grade):
+    robot = Robot(changes={"model.slope_from_pitch": False})
+    robot.drive(3, 0.6)
+    assert robot.drive(1.5, 0.0).hold[-1]
+    robot.vehicle.grade = grade
+    held = robot.drive(8, 0.0)
+    assert np.ptp(held.position) < 0.15
+    assert np.ptp(held.position[-100:]) < 0.005
