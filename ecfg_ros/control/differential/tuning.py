@@ -49,7 +49,7 @@ YAW_DETECTORS = SPEED_DETECTORS._replace(
 # is more sensitive than a vehicle's. Its first cut is milder, which makes a false alarm cheap. A
 # robot's light wheel spins up at over 1 g on any slippery floor, so that cut gets its time to act.
 _SIDE_SLIP = SlipTuning(
-    most_gain=1.3, hill_share=0.4, creep_mps=0.1, first_cut_share=0.5, airborne_s=0.3, lift_s=0.7
+    most_gain=1.3, hill_share=0.4, creep_mps=0.1, first_cut_share=0.5, first_cut_s=0.3, lift_s=0.7
 )
 # Pushing a wheel whose encoder is dead spins the robot. So that is given up much sooner than a
 # stall of the whole vehicle, and after a single sample.

@@ -34,7 +34,7 @@ _OUTLIER_SIGMAS = 3.0  # The Huber loss turns linear here.
 # On a differential drive it turns linear sooner. A light wheel slips and hops long before that can
 # be detected, and the yaw loop's high gain would turn such readings into a jolt. Below
 # `_OUTLIER_SIGMAS`, weighting the Kalman update once comes near enough to the minimum.
-_DIFFERENTIAL_SIGMAS = 1.5
+_DIFFERENTIAL_SIGMAS = 2.0
 _FIRST_DISTURBANCE_SIGMA = 0.2  # It is in m/s², and equals a grade of about 2 %.
 
 

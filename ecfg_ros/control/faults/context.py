@@ -49,7 +49,7 @@ class SlipTuning(NamedTuple):
         creep_mps: A tyre's ordinary creep and the driveline's play add less than this to a reading.
         first_cut_share: While no grip is known, a slip cuts the force to this share of the force at
             its onset.
-        airborne_s: Wheels that seem to be in the air get no force once the slip is this old.
+        first_cut_s: After this time that cut goes to 0, as does any cut of wheels in the air.
         lift_s: A slip that outlasts this in spite of the cut was a lift, and shows no grip.
     """
 
@@ -57,7 +57,7 @@ class SlipTuning(NamedTuple):
     hill_share: float = 1.0
     creep_mps: float = 0.2
     first_cut_share: float = 0.0
-    airborne_s: float = -math.inf
+    first_cut_s: float = -math.inf
     lift_s: float = math.inf
 
 

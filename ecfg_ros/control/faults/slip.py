@@ -91,13 +91,14 @@ class SlipDetector:
     def allowed(self, time_s: float, direction: float) -> float:
         """`limit`. During a slip it is half of the grip, or the first cut if none is known."""
         limit, tuning = self.limit(time_s, direction), self._tuning
-        if self.onset and self._is_airborne and time_s - self.onset.time_s >= tuning.airborne_s:
+        is_first_cut = self.onset and time_s - self.onset.time_s < tuning.first_cut_s
+        if self.onset and self._is_airborne and not is_first_cut:
             return 0.0  # A force in either direction would only spin the wheels up.
         if not self.onset or direction != self.direction:
             return limit
         if limit < math.inf:
             return _CUT_SHARE * self._grips[direction].force
-        return tuning.first_cut_share * abs(self.onset.force)
+        return tuning.first_cut_share * abs(self.onset.force) if is_first_cut else 0.0
 
     def forget(self) -> None:
         """Drops the present slip. The grips stay."""
