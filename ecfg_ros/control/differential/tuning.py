@@ -46,11 +46,8 @@ YAW_DETECTORS = SPEED_DETECTORS._replace(
     retries_failed_sensor=False,
 )
 # The yaw loop's high gain turns a slip that is not detected into an oscillation, so a side's test
-# is more sensitive than a vehicle's. Its first cut is milder, which makes a false alarm cheap. A
-# robot's light wheel spins up at over 1 g on any slippery floor, so that cut gets its time to act.
-_SIDE_SLIP = SlipTuning(
-    most_gain=1.3, hill_share=0.4, creep_mps=0.1, first_cut_share=0.5, first_cut_s=0.3, lift_s=0.7
-)
+# is more sensitive than a vehicle's.
+_SIDE_SLIP = SlipTuning(most_gain=1.3, hill_share=0.4, creep_mps=0.1, lift_s=0.7)
 # Pushing a wheel whose encoder is dead spins the robot. So that is given up much sooner than a
 # stall of the whole vehicle, and after a single sample.
 SIDE_DETECTORS = DetectorTuning(

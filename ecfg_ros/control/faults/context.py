@@ -47,17 +47,12 @@ class SlipTuning(NamedTuple):
         most_gain: A light vehicle may accelerate at this multiple of the specific force.
         hill_share: A sudden hill may add this share of `monitor.disturbance_max`.
         creep_mps: A tyre's ordinary creep and the driveline's play add less than this to a reading.
-        first_cut_share: While no grip is known, a slip cuts the force to this share of the force at
-            its onset.
-        first_cut_s: After this time that cut goes to 0, as does any cut of wheels in the air.
         lift_s: A slip that outlasts this in spite of the cut was a lift, and shows no grip.
     """
 
     most_gain: float = 2.0
     hill_share: float = 1.0
     creep_mps: float = 0.2
-    first_cut_share: float = 0.0
-    first_cut_s: float = -math.inf
     lift_s: float = math.inf
 
 

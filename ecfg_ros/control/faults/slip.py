@@ -89,16 +89,13 @@ class SlipDetector:
         return _GRIP_USED * grip.force * math.exp(age**2) if age < _LIMIT_RECOVERIES else math.inf
 
     def allowed(self, time_s: float, direction: float) -> float:
-        """`limit`. During a slip it is half of the grip, or the first cut if none is known."""
-        limit, tuning = self.limit(time_s, direction), self._tuning
-        is_first_cut = self.onset and time_s - self.onset.time_s < tuning.first_cut_s
-        if self.onset and self._is_airborne and not is_first_cut:
+        """`limit`. During a slip it is half of the grip, or 0 if none is known."""
+        limit = self.limit(time_s, direction)
+        if self.onset and self._is_airborne:
             return 0.0  # A force in either direction would only spin the wheels up.
         if not self.onset or direction != self.direction:
             return limit
-        if limit < math.inf:
-            return _CUT_SHARE * self._grips[direction].force
-        return tuning.first_cut_share * abs(self.onset.force) if is_first_cut else 0.0
+        return _CUT_SHARE * self._grips[direction].force if limit < math.inf else 0.0
 
     def forget(self) -> None:
         """Drops the present slip. The grips stay."""
