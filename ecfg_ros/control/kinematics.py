@@ -24,7 +24,8 @@ from typing import NamedTuple
 from .parameters import Parameters
 
 # The yaw axis's disturbance may drift this much faster, which raises its estimator's bandwidth by
-# √2.
+# the square root. A higher one turns a slip into a jolt, and a lower one is slow to overcome skid
+# friction.
 _DRIFT_FACTOR = 2.0
 SIDES = -1.0, 1.0  # The yaw axis adds to the left and to the right side with these signs.
 

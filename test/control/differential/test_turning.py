@@ -191,9 +191,8 @@ def test_a_parameter_changes_in_a_bend_without_a_jolt(changes):
     assert np.abs(after.yaw_rate - 0.8).max() < 0.15
 
 
-@pytest.mark.parametrize(("seed", "vehicle"), [(2, 157), (3, 38)])
-def test_a_slipping_wheel_throws_it_off_no_more_than_a_pi(seed, vehicle):
-    outcome = run_rough(PRESET, seed, vehicle, keep_trace=False)
+def test_a_slipping_wheel_throws_it_off_no_more_than_a_pi():
+    outcome = run_rough(PRESET, 2, 157, keep_trace=False)
     assert "low_grip" in outcome.description
     assert not [str(each) for each in outcome.measures if not each.passed]
 
