@@ -50,7 +50,12 @@ def test_a_figure_of_eight_from_cmd_vel(probe, tmp_path):
     starter = probe.node.create_timer(0.05, lambda: tick(0, 0))
     probe.wait_until(lambda: probe.node.count_subscribers("wheel_torque_command") and poses)
     bench.wait_for_status(state="holding")
-    probe.wait_until(lambda: states and have_stepped())
+
+    def has_fault(state):
+        return state.position[state.name.index("fault_code")]
+
+    # The node also holds while it has not yet discovered `cmd_vel`, and then reports a time-out.
+    probe.wait_until(lambda: states and have_stepped() and not has_fault(states[-1]))
     starter.cancel()
     first, times_s = len(poses), np.arange(0, cycle.duration_s, PERIOD_NS / 1e9)
     for time_s in times_s:
@@ -65,7 +70,7 @@ def test_a_figure_of_eight_from_cmd_vel(probe, tmp_path):
     headings_rad = np.unwrap([2 * math.atan2(p.orientation.z, p.orientation.w) for p in driven])
     assert errors_m.max() < 0.5  # The path is 10 m long.
     assert np.abs(headings_rad - heading_rad).max() < 0.3
-    assert not any(each.position[each.name.index("fault_code")] for each in states[-len(driven) :])
+    assert not [has_fault(each) for each in states[-len(driven) :] if has_fault(each)]
 
     assert bench.call(Trigger, "save_learnt").success
     (path,) = tmp_path.iterdir()
