@@ -54,7 +54,7 @@ def test_a_figure_of_eight_from_cmd_vel(probe, tmp_path):
     def has_fault(state):
         return state.position[state.name.index("fault_code")]
 
-    # The node also holds while it has not yet discovered `cmd_vel`, and then reports a time-out.
+    # Until now the clock has run freely, so an input may have timed out.
     probe.wait_until(lambda: states and have_stepped() and not has_fault(states[-1]))
     starter.cancel()
     first, times_s = len(poses), np.arange(0, cycle.duration_s, PERIOD_NS / 1e9)
