@@ -66,8 +66,6 @@ class FrictionBound:
 class NoResponseUnderFriction(NoResponse):
     """`NoResponse` with the stall test above."""
 
-    _FRICTION_ABSORBS_FORCE = True
-
     def _restart(self, start: Residual, direction: float) -> None:
         super()._restart(start, direction)
         self._last_motion, self._changed_s = start, -math.inf

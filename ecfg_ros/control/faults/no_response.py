@@ -55,8 +55,6 @@ class SampleFlags(NamedTuple):
 class NoResponse:
     """`ratio` is the test ratio. `direction` is the sign of the speed error, or 0 within noise."""
 
-    _FRICTION_ABSORBS_FORCE = False
-
     def __init__(self, start: Residual, tuning: DetectorTuning) -> None:
         self._before, self._tuning = start, tuning
         self._restart(start, 0.0)
@@ -177,13 +175,13 @@ class NoResponse:
             hill = max(hill, -direction * self._start.latest_disturbance)
         forces = context.acting_forces(direction)
         force = math.fsum(forces) / len(forces)
-        may_be_absorbed = self._FRICTION_ABSORBS_FORCE or (is_exempt and not is_reversed)
+        may_be_absorbed = self._tuning.has_unknown_friction or (is_exempt and not is_reversed)
         gain = _MOST_GAIN if force < 0 else 0.0 if may_be_absorbed else _LEAST_GAIN
         least_mps = (gain * force - hill) * (now.time_s - before.time_s)
         excess_mps = least_mps - direction * (now.response_mps - before.response_mps)
         bump_mps = _REVERSED_BUMP_MPS if is_reversed else _BUMP_MPS
         # One side's reading that jumps to the wrong sign would spin the robot within a few samples.
-        counts_jump = is_reversed and self._has_jumped and self._FRICTION_ABSORBS_FORCE
+        counts_jump = is_reversed and self._has_jumped and self._tuning.has_unknown_friction
         ratio = self._cusum.add(now, excess_mps, bump_mps + SIGMAS * sensor.noise_mps, counts_jump)
         # A past event raises no alarm.
         return ratio if excess_mps > 0 or counts_jump else min(ratio, 1.0)
