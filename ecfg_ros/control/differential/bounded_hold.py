@@ -62,7 +62,9 @@ class BoundedHold(StandstillHold):
         self._constant_s += dt
         self._travel_m += dt * self._sensor.mean_mps * (self._constant_s >= _STALE_S)
         if self._rolling and not (self._is_correcting or self._creeps(parameters.hold.speed)):
-            self._standstill.begin_watching()  # This drops the detector's alarm.
+            self._standstill.has_set_off = False
+            if self._constant_s < _STALE_S:  # A stale value must not stay in the long average.
+                self._standstill.begin_watching()
         return super().keep(parameters, model, estimate)
 
     def _creeps(self, standing_mps: float) -> bool:

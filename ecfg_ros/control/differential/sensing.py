@@ -23,6 +23,7 @@ from ..faults.codes import NO_FAULT, FaultReport
 from ..faults.monitor import Diagnosis
 from ..inputs.mailbox import StepInputs
 from ..sensing import Exclusion
+from .held_readings import HeldReadings
 from .sides import Side, SideState
 from .static_friction import StaticFriction
 
@@ -45,7 +46,7 @@ class DifferentialSensing:
     def __init__(self, speed: Axis, yaw: Axis, sides: Sequence[Side]) -> None:
         self._speed, self._yaw, self._sides = speed, yaw, sides
         self._friction = StaticFriction(yaw.sensing.sensor)
-        self._straight_disturbance = 0.0
+        self._held, self._straight_disturbance = HeldReadings(), 0.0
         speed.sensing.reckoning_range = yaw.sensing.reckoning_range = 0.0, 0.0
         self._onset_s = math.inf  # An axis has found its readings wrong since this time.
 
@@ -59,6 +60,7 @@ class DifferentialSensing:
             for side, other in zip(self._sides, self._sides[::-1], strict=True)
         ]
         self._exclude_readings(inputs.time_s, sides)
+        inputs, yaw_inputs = self._held.replaced(inputs, yaw_inputs, sides)
         turning, yaw_finding = yaw.sensing.update(yaw_inputs, yaw.last.request, 0.0, bandwidths[1])
         estimate, finding = speed.sensing.update(inputs, speed.last.request, 0.0, bandwidths[0])
         age_s = max(each.estimate.odometry_age_s for each in sides)

@@ -34,6 +34,7 @@ class SideState(NamedTuple):
 
     estimate: Estimate
     diagnosis: Diagnosis
+    is_held: bool  # The encoder only repeats a value that has been used already.
 
     @property
     def is_slipping(self) -> bool:
@@ -68,7 +69,8 @@ class Side(Axis):
             # The robot stands, or all odometry has failed. That is for the axes to judge.
             request = request._replace(target_mps=0.0)
         estimate, diagnosis = self.sensing.update(inputs, request, 0.0, bandwidth)
-        state = SideState(estimate=estimate, diagnosis=diagnosis)
+        is_held = own.is_repeating and not (estimate.accepted or estimate.is_dead_reckoning)
+        state = SideState(estimate=estimate, diagnosis=diagnosis, is_held=is_held)
         if state.is_slipping:
             # The other side may slip too without showing it, and then lose speed against its force.
             other.sensing.note_slip(speed.time_s)

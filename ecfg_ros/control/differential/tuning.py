@@ -46,8 +46,11 @@ YAW_DETECTORS = SPEED_DETECTORS._replace(
     retries_failed_sensor=False,
 )
 # The yaw loop's high gain turns a slip that is not detected into an oscillation, so a side's test
-# is more sensitive than a vehicle's.
-_SIDE_SLIP = SlipTuning(most_gain=1.3, hill_share=0.4, creep_mps=0.1, lift_s=0.7)
+# is more sensitive than a vehicle's. It then also takes more hops for slips, so its limit lifts
+# sooner.
+_SIDE_SLIP = SlipTuning(
+    most_gain=1.3, hill_share=0.4, creep_mps=0.1, lift_s=0.7, response_s=0.1, recovery_share=0.5
+)
 # Pushing a wheel whose encoder is dead spins the robot. So that is given up much sooner than a
 # stall of the whole vehicle, and after a single sample.
 SIDE_DETECTORS = DetectorTuning(

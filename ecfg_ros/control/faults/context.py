@@ -48,12 +48,18 @@ class SlipTuning(NamedTuple):
         hill_share: A sudden hill may add this share of `monitor.disturbance_max`.
         creep_mps: A tyre's ordinary creep and the driveline's play add less than this to a reading.
         lift_s: A slip that outlasts this in spite of the cut was a lift, and shows no grip.
+        response_s: If it is not 0, the wheel is so light that it follows the force within this
+            time. A short slip then shows the grip too, and a wheel that still gains speed this long
+            after the cut is being pushed.
+        recovery_share: The grip's limit lifts in this share of the usual time.
     """
 
     most_gain: float = 2.0
     hill_share: float = 1.0
     creep_mps: float = 0.2
     lift_s: float = math.inf
+    response_s: float = 0.0
+    recovery_share: float = 1.0
 
 
 class DetectorTuning(NamedTuple):

@@ -147,7 +147,7 @@ class SlipDetector:
         """Whether the slip ends. Call it for each sample while the wheels slip.
 
         It ends when the reading is back at the vehicle's speed. It also ends when the reading stays
-        put although the force is cut, since the alarm was then false.
+        put or goes on rising although the force is cut, since the alarm was then false.
         """
         history, direction = context.history, self.direction
         now, creep_mps = history.samples[-1], self._tuning.creep_mps
@@ -165,18 +165,32 @@ class SlipDetector:
         has_returned = slip_mps < self._peak_slip_mps / 2
         may_be_airborne = self._is_airborne and not (has_returned or context.sensor.is_at_zero)
         has_settled = is_cut and self._last_changing is not earlier and not may_be_airborne
-        if slip_mps > creep_mps and not has_settled and now.time_s - onset.time_s < _LONGEST_SLIP_S:
+        is_false = has_settled or self._is_pushed(cut, context)
+        if slip_mps > creep_mps and not is_false and now.time_s - onset.time_s < _LONGEST_SLIP_S:
             return False
-        grip = self._grip(onset, (self._last_changing or now).time_s - onset.time_s, context)
+        # `_last_changing` is up to `_RETURN_S` early, which is all of a light wheel's slip.
+        end = now if has_returned and self._tuning.response_s else self._last_changing or now
+        grip = self._grip(onset, end.time_s - onset.time_s, context)
         was_lifted = now.time_s - onset.time_s > self._tuning.lift_s
         if grip and not was_lifted and (has_returned or not self._is_airborne):
             is_first = self.limit(now.time_s, direction) == math.inf
             recovery_s = _FIRST_RECOVERY_S if is_first else _LATER_RECOVERY_S
-            recovery_s *= context.parameters.vehicle.speed_scale**2
+            recovery_s *= context.parameters.vehicle.speed_scale**2 * self._tuning.recovery_share
             self._grips[direction] = _Grip(force=grip, time_s=now.time_s, recovery_s=recovery_s)
         self.ended_s, self._disturbance = now.time_s, onset.disturbance
         self.forget()
         return True
+
+    def _is_pushed(self, cut: float, context: DetectorContext) -> bool:
+        """Whether the wheel gains speed without the force, as it does when the robot is shoved."""
+        response_s, direction = self._tuning.response_s, self.direction
+        if not response_s or self._is_airborne:
+            return False
+        now = context.history.samples[-1]
+        recent = context.history.since(now.time_s - response_s)
+        gain_mps = direction * (now.speed_mps - recent[len(recent) // 2].speed_mps)
+        is_cut = max(direction * each.force for each in recent) < cut + _LEAST_GRIP
+        return is_cut and gain_mps > _LEAST_GRIP * response_s / 2
 
     def _grip(self, onset: Residual, duration_s: float, context: DetectorContext) -> float:
         """The grip that this slip shows in m/s², or 0 if it shows none.
