@@ -20,7 +20,7 @@ class HeldReadings:
     """Call `replaced` once in each step, after the sides have seen the odometry."""
 
     def __init__(self) -> None:
-        self._passed_mps = 0.0, 0.0  # The axes were last given this v and this z.
+        self._read_mps = self._passed_mps = 0.0, 0.0  # The latest v and z, before and after.
 
     def replaced(
         self, speed: StepInputs, yaw: StepInputs, sides: Sequence[SideState]
@@ -30,10 +30,12 @@ class HeldReadings:
             return speed, yaw
         v, z = speed.odometry[-1], yaw.odometry[-1]
         left, right = sides
+        before_mps, self._read_mps = self._read_mps, (v.speed_mps, z.speed_mps)
         if not (left.is_held or right.is_held):
-            self._passed_mps = v.speed_mps, z.speed_mps
+            self._passed_mps = self._read_mps
             return speed, yaw
-        if left.is_held != right.is_held:  # If both are held, the axes must see a repeat.
+        # The axes measure the sensor's update interval, so a repeat must reach them as a repeat.
+        if self._read_mps != before_mps:
             left_mps = _best_mps(left, v.speed_mps - z.speed_mps)
             right_mps = _best_mps(right, v.speed_mps + z.speed_mps)
             self._passed_mps = (right_mps + left_mps) / 2, (right_mps - left_mps) / 2

@@ -169,7 +169,8 @@ class SlipDetector:
         if slip_mps > creep_mps and not is_false and now.time_s - onset.time_s < _LONGEST_SLIP_S:
             return False
         # `_last_changing` is up to `_RETURN_S` early, which is all of a light wheel's slip.
-        end = now if has_returned and self._tuning.response_s else self._last_changing or now
+        is_light = self._tuning.response_s and self._peak_slip_mps > creep_mps
+        end = now if is_light and has_returned else self._last_changing or now
         grip = self._grip(onset, end.time_s - onset.time_s, context)
         was_lifted = now.time_s - onset.time_s > self._tuning.lift_s
         if grip and not was_lifted and (has_returned or not self._is_airborne):
