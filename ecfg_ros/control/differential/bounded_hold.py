@@ -74,6 +74,12 @@ class BoundedHold(StandstillHold):
             return speed_mps > self._first_mps + standing_mps + self._sensor.bound_mps()
         return speed_mps > standing_mps or abs(self._travel_m) > _DRIFT_S * standing_mps
 
+    def _direction_of_alarm(self, parameters: Parameters) -> float:
+        """If only the travel shows the creep, the latest reading may be noise of the other sign."""
+        if self._rolling and self._travel_m and abs(self._sensor.mean_mps) <= parameters.hold.speed:
+            return math.copysign(1.0, self._travel_m)
+        return super()._direction_of_alarm(parameters)
+
     def _settle(self, model: VehicleModel, estimate: Estimate, disturbance: float) -> ForceRequest:
         self._constant_s, self._first_mps, self._travel_m = 0.0, abs(self._sensor.mean_mps), 0.0
         return super()._settle(model, estimate, disturbance)

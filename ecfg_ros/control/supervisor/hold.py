@@ -93,7 +93,7 @@ class StandstillHold:
         elif not self._is_correcting:
             if standstill.has_set_off:
                 self._is_correcting, self._disturbance_before = True, estimate.disturbance
-                self._creep_direction = standstill.creep_direction
+                self._creep_direction = self._direction_of_alarm(parameters)
                 standstill.begin_settling()
         elif self._has_reversed(parameters, estimate):
             # The vehicle now rolls in the other direction, so the old balance is no guide.
@@ -107,6 +107,10 @@ class StandstillHold:
         if self._is_correcting:
             return ramp_down(parameters, model, estimate)
         return _balance(model, estimate, estimate.disturbance)
+
+    def _direction_of_alarm(self, parameters: Parameters) -> float:
+        """The direction in which the vehicle creeps, once the detector says that it does."""
+        return self._standstill.creep_direction
 
     def _first_disturbance(
         self, model: VehicleModel, estimate: Estimate, direction: float, crawl_direction: float

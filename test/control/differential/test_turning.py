@@ -191,9 +191,18 @@ def test_a_parameter_changes_in_a_bend_without_a_jolt(changes):
     assert np.abs(after.yaw_rate - 0.8).max() < 0.15
 
 
-def test_a_slipping_wheel_throws_it_off_no_more_than_a_pi():
-    outcome = run_rough(PRESET, 2, 157, keep_trace=False)
-    assert "low_grip" in outcome.description
+@pytest.mark.parametrize(
+    ("seed", "robot", "flaw"),
+    [
+        pytest.param(2, 157, "low_grip", id="a wheel slips"),
+        pytest.param(32, 183, "republished", id="one side repeats a reading by chance"),
+        pytest.param(9100, 10, "low_rate", id="it creeps slowly in the hold"),
+        pytest.param(9200, 124, "rolling_mean", id="noise hides the direction of a creep"),
+    ],
+)
+def test_a_hard_robot_does_no_worse_than_with_a_pi(seed, robot, flaw):
+    outcome = run_rough(PRESET, seed, robot, keep_trace=False)
+    assert flaw in outcome.description
     assert not [str(each) for each in outcome.measures if not each.passed]
 
 
