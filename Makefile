@@ -22,7 +22,7 @@ endif
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint docs bench check-installs
+.PHONY: demo test gazebo demo-gazebo test-gazebo lint docs bench check-installs
 
 demo: $(VENV)/demo.stamp
 	@$(BIN)/ecfg demo $(if $(filter file,$(origin CYCLE)),--tour,"$$CYCLE") --out out/demo --force
@@ -30,7 +30,18 @@ demo bench: export CYCLE := $(CYCLE)
 
 # Three workers fill two cores, since the node tests spend much of their time waiting.
 test: lint
-	$(BIN)/python -m pytest -n 3 --dist worksteal -m "not long" $(PYTEST_ARGS)
+	$(BIN)/python -m pytest -n 3 --dist worksteal -m "not long and not gazebo" $(PYTEST_ARGS)
+
+# This does nothing if Gazebo and its Python bindings are there already.
+gazebo: $(VENV)/demo.stamp
+	@$(BIN)/python -m ecfg_ros.gazebo.installation
+
+demo-gazebo: gazebo
+	@$(BIN)/ecfg demo --gazebo --out out/gazebo --force
+
+# Gazebo runs in real time, so these tests run one after the other.
+test-gazebo: $(VENV)/test.stamp gazebo
+	$(BIN)/python -m pytest -m gazebo test/gazebo $(PYTEST_ARGS)
 
 lint: $(VENV)/test.stamp
 	$(BIN)/ruff check .

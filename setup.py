@@ -32,6 +32,8 @@ setup(
         ("share/ecfg_ros", ["package.xml"]),
         ("share/ecfg_ros/config", sorted(glob("config/*.yaml") + glob("config/*.csv"))),
         ("share/ecfg_ros/launch", sorted(glob("launch/*.launch.py"))),
+        *((f"share/ecfg_ros/{each}", sorted(glob(f"{each}*.*"))) for each in glob("gazebo/*/")),
+        ("share/ecfg_ros/gazebo", ["gazebo/test_track.sdf"]),
     ],
     install_requires=["numpy>=1.21", "scipy>=1.8", "PyYAML>=5.4"],
     extras_require={
@@ -63,8 +65,11 @@ setup(
         "console_scripts": [
             "ecfg = ecfg_ros.cli.main:main",
             "ecfg_controller = ecfg_ros.nodes.main:controller",
+            "ecfg_gazebo = ecfg_ros.nodes.main:gazebo",
+            "ecfg_gazebo_bridge = ecfg_ros.nodes.main:gazebo_bridge",
             "ecfg_reference = ecfg_ros.nodes.main:reference",
             "ecfg_simulator = ecfg_ros.nodes.main:simulator",
+            "ecfg_watchdog = ecfg_ros.nodes.main:watchdog",
         ]
     },
     zip_safe=False,

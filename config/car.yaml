@@ -92,6 +92,7 @@
       reference: 0.5  # Stop after this long without a reference; 0 turns it off [s]
       lead: 0.5  # Stop after this long without `lead_gap`, once it has begun [s]
       engaged: 0.0  # Disengage unless `engaged` is repeated this often; 0 turns it off [s]
+      discovery: 3.5  # The wait for `engaged` before the first command; 0 commands at once [s]
     reference:
       profile_step: 0.1  # Time between `velocity_profile` samples [s]
       extrapolate: true  # Extrapolate the trend of streamed set-points

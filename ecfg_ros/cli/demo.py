@@ -22,6 +22,7 @@ from ..simulation.vehicle import Physics
 from .arguments import add_config, add_cycle, configuration_of, cycle_source, hints_of
 from .closed_loop import drive_over_dds
 from .console import progress_bar, warn
+from .gazebo_demo import run_gazebo_demo
 from .report import Report, drive_report
 from .tour import run_tour
 
@@ -38,10 +39,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="learn a car's mass, follow a lead, stop at a line and detect a frozen speed sensor",
     )
+    parser.add_argument(
+        "--gazebo",
+        action="store_true",
+        help="drive a robot over a ramp and through a figure of eight in Gazebo",
+    )
 
 
 def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
-    """Runs a drive cycle or the tour, and writes its plot if there is a `folder`.
+    """Runs a drive cycle, the tour or the Gazebo demo, and writes its plot if there is a `folder`.
 
     Without ROS 2, the same closed loop is simulated in this process.
 
@@ -50,9 +56,18 @@ def run(arguments: argparse.Namespace, folder: Path | None) -> Report:
     """
     has_ros = importlib.util.find_spec("rclpy") is not None
     picture = folder / FILES[0] if folder else None
-    if not arguments.tour:
+    is_plain = arguments.cycle in (None, "demo") and arguments.config == "car"
+    if arguments.gazebo:
+        if arguments.tour or not is_plain:
+            raise UserError(
+                "--gazebo has its own course and robot; leave out CYCLE, --config and --tour"
+            )
+        if not has_ros:
+            raise UserError("--gazebo needs ROS 2; source it, or install the 'ros' extra")
+        report = run_gazebo_demo(picture)
+    elif not arguments.tour:
         report = _run_cycle(arguments, has_ros, picture)
-    elif arguments.cycle not in (None, "demo") or arguments.config != "car":
+    elif not is_plain:
         raise UserError("--tour has its own drive cycle and car; leave out CYCLE and --config")
     else:
         if not has_ros:

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import ctypes
 import json
 import os
-import signal
 import subprocess
 import sys
 import tempfile
 from collections.abc import Mapping, Sequence
 from typing import Any
+
+from ..processes import end_process, start_process
 
 # Each of these variables can send discovery or data to another host, despite the discovery range.
 _NETWORK_VARIABLES = (
@@ -24,8 +24,6 @@ _NETWORK_VARIABLES = (
     "ROS_LOCALHOST_ONLY",
     "ROS_STATIC_PEERS",
 )
-_PR_SET_PDEATHSIG = 1  # the option of Linux's prctl that signals a child when its parent dies
-_EXIT_TIMEOUT_S = 5.0  # how long a node has to end after SIGTERM, before it is killed
 
 
 def confine_dds_to_this_machine() -> None:
@@ -54,21 +52,17 @@ class NodeProcess:
     """One of this package's nodes in a child process, with its output kept for error messages.
 
     Args:
-        name: "controller", "simulator" or "reference".
+        name: What follows `ecfg_` in the name of the node's executable.
         ros_arguments: What follows `--ros-args` on the node's command line.
     """
 
     def __init__(self, name: str, ros_arguments: Sequence[str]) -> None:
         self.name = name
         self._log = tempfile.TemporaryFile("a+", errors="replace")  # noqa: SIM115
-        prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
-        self.process = subprocess.Popen(
+        self.process = start_process(
             [sys.executable, "-m", "ecfg_ros.nodes.main", name, "--ros-args", *ros_arguments],
-            stdin=subprocess.DEVNULL,
             stdout=self._log,
             stderr=subprocess.STDOUT,
-            # This ends the node even if the parent is killed with SIGKILL.
-            preexec_fn=(lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)) if prctl else None,
         )
 
     def output(self) -> str:
@@ -78,10 +72,5 @@ class NodeProcess:
 
     def stop(self) -> None:
         """Ends the node, by force if necessary, and discards its output."""
-        self.process.terminate()
-        try:
-            self.process.wait(_EXIT_TIMEOUT_S)
-        except subprocess.TimeoutExpired:
-            self.process.kill()
-            self.process.wait()
+        end_process(self.process)
         self._log.close()

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from math import inf
 
 from ..solver.methods.solve import METHODS
-from .joint_sides import assign_sides
+from ..wheel_joints import JointError, assign_sides
 from .schema import ParameterError, Settings, setting
 
 GRAVITY = 9.81  # m/s²
@@ -321,6 +321,14 @@ class Timeouts:
     engaged: float = setting(
         0.0, "Disengage unless `engaged` is repeated this often; 0 turns it off", "s", 0.0, 3600.0
     )
+    discovery: float = setting(
+        3.5,
+        "The wait for `engaged` before the first command; 0 commands at once",
+        "s",
+        0.0,
+        3600.0,
+        live=False,
+    )
 
 
 @dataclass(frozen=True)
@@ -430,4 +438,7 @@ class Parameters(Settings):
         if odometry.source == "float":
             raise ParameterError(f"{needs} a yaw rate, and odometry.source: float has none")
         if odometry.source == "joint_states" and (odometry.joint_names or odometry.left_joints):
-            assign_sides(odometry.joint_names, odometry.left_joint_names)
+            try:
+                assign_sides(odometry.joint_names, odometry.left_joint_names)
+            except JointError as error:
+                raise ParameterError(str(error)) from None

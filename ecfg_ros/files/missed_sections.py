@@ -13,7 +13,7 @@ from ..control.schema import is_set_by_ros
 from .errors import UserError
 from .node_schemas import SCHEMAS
 from .ros_yaml import ParameterFile
-from .sections import COMMON_NAMES, matches, values_for
+from .sections import COMMON_NAMES, CONTROLLER, OTHER_NODES, matches, values_for
 
 _KEYS = {name: frozenset(schema.specs()) for name, schema in SCHEMAS.items()}
 # The player has the controller's parameters for reading the speed. They do not show that a section
@@ -73,7 +73,7 @@ def _is_meant_for(default_name: str, full_name: str, pattern: str, keys: Collect
     name, ours = pattern.rpartition("/")[2], _KEYS[default_name].intersection(keys)
     if name in (default_name, full_name.rpartition("/")[2]):
         return bool(ours)
-    if name in SCHEMAS or not ours - COMMON_NAMES:
+    if name in (CONTROLLER, *OTHER_NODES) or not ours - COMMON_NAMES:
         return False
     if name.endswith("*"):
         return True

@@ -10,7 +10,7 @@ from .errors import UserError
 from .ros_yaml import FileValue, ParameterFile, Section
 
 CONTROLLER = "velocity_controller"
-_OTHER_NODES = ("vehicle_simulator", "cycle_player")
+OTHER_NODES = ("vehicle_simulator", "cycle_player", "command_watchdog")
 # Nodes of other packages use these parameter names too, so they do not identify a section's node.
 COMMON_NAMES = {
     *("autostart", "control_rate", "enable_stamped_cmd_vel", "frame_id"),
@@ -123,7 +123,7 @@ def _controller_sections(file: ParameterFile) -> list[Section]:
     """Return the sections that seem to be meant for a controller, which may have been renamed."""
     known = Parameters.specs().keys()
     ours = [
-        s for s in file.sections if s.values.keys() & known and _node_name(s) not in _OTHER_NODES
+        s for s in file.sections if s.values.keys() & known and _node_name(s) not in OTHER_NODES
     ]
     if named := [each for each in file.sections if _node_name(each) == CONTROLLER]:
         ours = [each for each in ours if "*" in _node_name(each)]

@@ -54,9 +54,9 @@ class ControllerNode(GuardedLifecycleNode):
 
     def __init__(self) -> None:
         super().__init__("velocity_controller", **NODE_OPTIONS)
-        # The wait starts now, because DDS discovery proceeds while the solver warms up.
-        self._discovery: DiscoveryWait | None = DiscoveryWait()
         parameters = declare_settings(self, Parameters(), live=True)
+        # The wait starts now, because DDS discovery proceeds while the solver warms up.
+        self._discovery: DiscoveryWait | None = DiscoveryWait(parameters.timeouts.discovery)
         self._maps = MapFinder(self.get_logger().warning)
         if will_compile(parameters):
             self.get_logger().info("loading compiled kernels; the first start takes some seconds")

@@ -17,30 +17,37 @@ from launch_ros.parameter_descriptions import ParameterValue
 
 from ..control import Parameters
 from ..control.inputs.messages import SPEED_TOPICS, input_topics
-from ..files.parameter_files import find_parameter_file, read_sections
+from ..files.parameter_files import find_parameter_file, load_parameters, read_sections
+from ..files.ros_yaml import read_parameter_file
+from ..files.sections import values_for
+from .guarding import COMMAND_TOPICS, UNGUARDED, watchdog_parameters, watchdog_remappings
 from .launch_guards.argument_scope import scoped
 from .launch_guards.exit_status import failing_on_error
 from .launch_guards.parent_process import LAUNCH_PID
-from .launch_guards.vehicle_check import require_no_other_odometry
+from .launch_guards.vehicle_check import full_namespace, require_no_other_odometry
 
-__all__ = ["COMMAND_TOPICS", "TOPICS", "Arguments", "describe", "failing_on_error", "flag", "node"]
+__all__ = [
+    "COMMAND_TOPICS",
+    "TOPICS",
+    "Arguments",
+    "controller_parameters",
+    "describe",
+    "failing_on_error",
+    "flag",
+    "guarded_controller",
+    "node",
+]
 
-COMMAND_TOPICS = (
-    "force_command",
-    "brake_hold",
-    "wrench_command",
-    "acceleration_command",
-    "wheel_torque_command",
-    "throttle_command",
-    "brake_command",
-    "gear_command",
-)
 TOPICS = (*input_topics(Parameters()), "joint_states", *COMMAND_TOPICS)
 _NODE_NAMES = {
     "controller": "velocity_controller",
     "simulator": "vehicle_simulator",
     "reference": "cycle_player",
+    "watchdog": "command_watchdog",
+    "gazebo": "gazebo",
+    "gazebo_bridge": "gazebo_bridge",
 }
+_FULL_NAMESPACE = "full namespace"  # This entry among the arguments includes an outer namespace.
 # Each launch argument's default and description, by name. A default of None makes it required.
 Arguments = Mapping[str, tuple[str | None, str]]
 _COMMON: Arguments = {
@@ -70,6 +77,7 @@ def describe(
 
     def build(context: Any) -> list[Any]:
         values = {name: LaunchConfiguration(name).perform(context) for name in arguments}
+        values[_FULL_NAMESPACE] = full_namespace(context, values["namespace"])
         built = actions(values)
         if beside_a_vehicle:
             namespace, remappings = values["namespace"], _remappings(values)
@@ -102,7 +110,7 @@ def node(role: str, values: Mapping[str, str], overrides: Mapping[str, Any], **o
     """Return the action that starts one of this package's nodes, and fails the launch with it.
 
     Args:
-        role: "controller", "simulator" or "reference".
+        role: What follows `ecfg_` in the name of the node's executable.
         values: The text of every launch argument, by name.
         overrides: Parameters that take precedence over the parameter file. Those that are None or
             empty are left out.
@@ -119,19 +127,54 @@ def node(role: str, values: Mapping[str, str], overrides: Mapping[str, Any], **o
         if value is not None and value != ""
     }
     return Node(
-        package="ecfg_ros",
-        executable=f"ecfg_{role}",
+        package=options.pop("package", "ecfg_ros"),
+        executable=options.pop("executable", f"ecfg_{role}"),
         # When launch knows the node's full name, it addresses the overrides to that name. They then
         # also take precedence over a section of the file that names the node.
         name=_NODE_NAMES[role],
         namespace=values["namespace"],
         parameters=[str(find_parameter_file(values["params_file"])), *([typed] if typed else [])],
-        remappings=_remappings(values),
+        remappings=options.pop("remappings", _remappings(values)),
         output="screen",
         additional_env={LAUNCH_PID: str(os.getpid()), **options.pop("additional_env", {})},
         on_exit=failing_on_error(options.pop("on_exit", None)),
         **options,
     )
+
+
+def controller_parameters(values: Mapping[str, str]) -> Parameters:
+    """Return what the parameter file gives the controller, from the text of every launch argument.
+
+    Raises:
+        UserError: The file is not valid. Its warnings are left to the controller.
+    """
+    return load_parameters(values["params_file"], lambda _: None, _full_name("controller", values))
+
+
+def guarded_controller(values: Mapping[str, str], overrides: Mapping[str, Any]) -> list[Any]:
+    """Return the actions that start the controller, and the watchdog between it and the motors.
+
+    The arguments are those of `node`. The watchdog gets the controller's values, whichever section
+    of the file they are in.
+    """
+    file = read_parameter_file(find_parameter_file(values["params_file"]))
+    of_controller, own = (
+        values_for(file, _full_name(r, values)) for r in ("controller", "watchdog")
+    )
+    given = watchdog_parameters(controller_parameters(values))
+    if "brake_pedal" in own:
+        given.pop("brake_pedal", None)
+    if "use_sim_time" in of_controller and not values["use_sim_time"]:
+        given["use_sim_time"] = of_controller["use_sim_time"].typed
+    usual = dict(_remappings(values))
+    return [
+        node("controller", values, overrides, remappings=list((usual | UNGUARDED).items())),
+        node("watchdog", values, given, remappings=list(watchdog_remappings(usual).items())),
+    ]
+
+
+def _full_name(role: str, values: Mapping[str, str]) -> str:
+    return f"{values[_FULL_NAMESPACE].rstrip('/')}/{_NODE_NAMES[role]}"
 
 
 def _speed_topics(params_file: str) -> tuple[str, ...]:

@@ -1,4 +1,4 @@
-"""The entry points of the three executables.
+"""The entry points of the nodes' executables.
 
 The signal handlers are installed before anything slow is imported, so that Ctrl-C during start-up
 also ends the node cleanly.
@@ -13,9 +13,16 @@ import signal
 import sys
 from types import FrameType
 
+from ..files.errors import UserError, one_line
 from .launch_guards.parent_process import watch_launch
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+# Any other node's module has the node's own name.
+_MODULES = {
+    "watchdog": "watchdog.node",
+    "gazebo": "gazebo.server",
+    "gazebo_bridge": "gazebo.bridge",
+}
 
 
 def use_one_blas_thread() -> None:
@@ -28,7 +35,7 @@ def use_one_blas_thread() -> None:
 
 
 def _run(name: str) -> int:
-    """Run the node in the module of this name, and return the exit status."""
+    """Run the node of this name, and return the exit status."""
     signals_received: list[int] = []
 
     def remember(number: int, _: FrameType | None) -> None:
@@ -47,11 +54,20 @@ def _run(name: str) -> int:
             f"ecfg_{name}: no ROS 2 found; source it, or install the 'ros' extra", file=sys.stderr
         )
         return 1
-    from .runner import run
 
-    node_class = importlib.import_module(f"{__package__}.{name}").NODE
+    def interrupted() -> bool:
+        return bool(signals_received) or launch_has_ended()
+
     try:
-        return run(f"ecfg_{name}", node_class, lambda: bool(signals_received) or launch_has_ended())
+        module = importlib.import_module(f"{__package__}.{_MODULES.get(name, name)}")
+        if name == "watchdog":  # It does without runner.py, which imports the controller.
+            return int(module.run(interrupted))
+        from .runner import run
+
+        return run(f"ecfg_{name}", module.NODE, interrupted)
+    except UserError as error:
+        print(f"ecfg_{name}: {one_line(error)}", file=sys.stderr)
+        return 1
     finally:
         # Python restores the default handlers as it exits. Ignoring the signals keeps a second
         # Ctrl-C from killing the process then.
@@ -72,6 +88,21 @@ def simulator() -> int:
 def reference() -> int:
     """Run `ecfg_reference`, and return its exit status."""
     return _run("reference")
+
+
+def watchdog() -> int:
+    """Run `ecfg_watchdog`, and return its exit status."""
+    return _run("watchdog")
+
+
+def gazebo() -> int:
+    """Run `ecfg_gazebo`, and return its exit status."""
+    return _run("gazebo")
+
+
+def gazebo_bridge() -> int:
+    """Run `ecfg_gazebo_bridge`, and return its exit status."""
+    return _run("gazebo_bridge")
 
 
 if __name__ == "__main__":

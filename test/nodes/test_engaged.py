@@ -52,3 +52,24 @@ def test_it_can_wait_to_be_engaged_and_disengages_when_that_times_out(probe):
     assert bench.next_forces(2)[-1] == 0
     switch.reset()
     bench.wait_for_status(state="tracking")
+
+
+def test_the_wait_for_discovery_can_be_lengthened(probe):
+    from std_msgs.msg import Bool
+
+    send_inputs(probe)
+    bench = Bench(probe, publish_engaged=False, **STEADY | {"timeouts.discovery": 3600.0})
+    probe.wait_until(lambda: len(bench.diagnostics) > 12)  # At 2 Hz, this outlasts the default.
+    assert (bench.forces, bench.status["state"]) == ([], "starting")
+    bench.keep_sending("engaged", Bool(data=True))
+    bench.wait_for_status(state="tracking")
+
+
+def test_with_no_wait_for_discovery_it_commands_at_once(probe):
+    from std_msgs.msg import Bool
+
+    probe.node.create_publisher(Bool, "engaged", 1)  # A silent publisher is otherwise waited for.
+    send_inputs(probe)
+    bench = Bench(probe, publish_engaged=False, **STEADY | {"timeouts.discovery": 0.0})
+    bench.wait_for_status(state="tracking")
+    assert all(pair.value != "starting" for d in bench.diagnostics for pair in d.status[0].values)

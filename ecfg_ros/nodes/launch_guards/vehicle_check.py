@@ -24,6 +24,14 @@ from .exit_status import fail_launch
 _POLL_S = 0.1
 
 
+def full_namespace(context: Any, namespace: str) -> str:
+    """Return a launch's namespace as an absolute name, inside that of an including file."""
+    outer_namespace = context.launch_configurations.get("ros_namespace") or ""
+    if not namespace.startswith("/"):
+        namespace = f"{outer_namespace.rstrip('/')}/{namespace}"
+    return "/" + namespace.strip("/")
+
+
 def require_no_other_odometry(
     context: Any,
     namespace: str,
@@ -46,15 +54,12 @@ def require_no_other_odometry(
     Raises:
         RuntimeError: One of the topics has a publisher already.
     """
-    outer_namespace = context.launch_configurations.get("ros_namespace") or ""
-    if not namespace.startswith("/"):
-        namespace = f"{outer_namespace.rstrip('/')}/{namespace}"
     rules = [*context.launch_configurations.get("ros_remaps", ()), *remappings]
     ros_context = Context()
     ros_context.init(args=[])
     node = rclpy.create_node(
         f"_ecfg_launch_{os.getpid()}",
-        namespace="/" + namespace.strip("/"),
+        namespace=full_namespace(context, namespace),
         cli_args=["--ros-args", *(part for old, new in rules for part in ("-r", f"{old}:={new}"))],
         context=ros_context,
         enable_rosout=False,

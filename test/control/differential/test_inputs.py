@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ecfg_ros.control import Controller, InputError, ParameterError, Parameters, Reference
-from ecfg_ros.control.joint_sides import assign_sides
+from ecfg_ros.wheel_joints import assign_sides
 from support.differential import PRESET
 
 JOINTS = {"odometry.source": "joint_states"}

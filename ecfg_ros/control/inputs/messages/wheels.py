@@ -6,19 +6,13 @@ The wheels may be spread over several messages, and the messages may hold other 
 from __future__ import annotations
 
 import math
-import re
 from typing import Any
 
+from ....wheel_joints import JointError, assign_sides, is_named_as_wheel
 from ...errors import InputError
-from ...joint_sides import assign_sides
 from ...parameters import OdometryInput
-from ...schema import ParameterError
 from . import limits
 
-_WHEEL = re.compile(r"wheel", re.I)
-_NOT_ROLLING = re.compile(
-    r"steer|cast[eo]r|swivel|pivot|susp|drop|(fly|hand|reaction)_?wheel", re.I
-)
 # A wheel is reported as missing after this time, which is twice the default odometry time-out.
 _MISSING_WHEEL_TIMEOUT_S = 1.0
 # This keeps a warning to a few lines.
@@ -110,7 +104,7 @@ class Wheels:
             stand_ins = [] if self._configured else ["left", "right"]
             try:
                 sides = assign_sides([*sorted(self._required), *stand_ins], self._left_joints)
-            except ParameterError as error:
+            except JointError as error:
                 raise InputError(str(error)) from None
             left, right = ([name for name in side if name in self._required] for side in sides)
             self.sides = left, right
@@ -119,7 +113,7 @@ class Wheels:
     def _is_wheel(self, name: str) -> bool:
         if self._configured:
             return name in self._configured
-        return bool(_WHEEL.search(name)) and not _NOT_ROLLING.search(name)
+        return is_named_as_wheel(name)
 
 
 def format_names(names: set[str]) -> str:

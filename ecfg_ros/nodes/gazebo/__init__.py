@@ -1,0 +1,1 @@
+"""The nodes that run Gazebo, connect it to ROS, and drive the demo in it."""
