@@ -87,6 +87,7 @@
       blind_margin: 0.015  # Older name of `stop.dead_reckoning_margin`, used while that has its default
       taper: false  # At a reference of zero, let the speed fade; it stops later
       dead_reckoning_margin: 0.015  # Share of the speed that a stop without odometry leaves to the brake
+      without_reference: false  # Stop a vehicle that rolls before the first reference, instead of sending 0 N
     timeouts:
       odometry: 0.5  # Stop after this long without odometry [s]
       reference: 0.5  # Stop after this long without a reference; 0 turns it off [s]

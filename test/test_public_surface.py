@@ -21,6 +21,7 @@ from ecfg_ros.cli.main import build_parser
 from ecfg_ros.control.inputs.messages import input_topics
 from ecfg_ros.files.node_schemas import PlayerSettings, SimulatorSettings
 from ecfg_ros.files.parameter_files import load_parameters, read_sections
+from ecfg_ros.nodes.watchdog.settings import GUARDED, PARAMETER_NAMES, wheel_topic
 from support.cli import ecfg_json
 
 HERE = Path(__file__).parent
@@ -82,6 +83,8 @@ def ros_names():
     )
     for kind, topic in re.findall(r'create_publisher\(\s*(\w+), "([^"]+)"', sources):
         yield f"output {topic} {kind}"
+    yield from (f"parameter watchdog {name}" for name in PARAMETER_NAMES)
+    yield from (f"output watchdog {name}" for name in (f"{GUARDED}*", wheel_topic(0)))
     for node, schema in (
         ("controller", control.Parameters),
         ("simulator", SimulatorSettings),

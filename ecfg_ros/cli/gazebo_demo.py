@@ -43,13 +43,20 @@ def run_gazebo_demo(picture: Path | None) -> Report:
             driver.drive(DEMO)
     if picture:
         _plot(driver.samples, picture)
-    speed_mps, yaw_rate_radps = settled_errors(driver.samples, _SETTLING_S)
+    turning = next(i for i, each in enumerate(driver.samples) if each.yaw_reference_radps)
+    on_ramp_mps, _ = settled_errors(driver.samples[:turning], _SETTLING_S)
+    speed_mps, yaw_rate_radps = settled_errors(driver.samples[turning:], _SETTLING_S)
     return Report(
         lines=[
-            f"RMS errors from {_SETTLING_S:g} s after each step, the ramp included: "
-            f"{speed_mps:.3f} m/s and {yaw_rate_radps:.3f} rad/s"
+            f"RMS errors from {_SETTLING_S:g} s after each step of cmd_vel",
+            f"  over the ramp, whose four edges are not announced: {on_ramp_mps:.3f} m/s",
+            f"  in the figure of eight: {speed_mps:.3f} m/s and {yaw_rate_radps:.3f} rad/s",
         ],
-        values={"settled_speed_error": speed_mps, "settled_yaw_rate_error": yaw_rate_radps},
+        values={
+            "ramp_speed_error": on_ramp_mps,
+            "settled_speed_error": speed_mps,
+            "settled_yaw_rate_error": yaw_rate_radps,
+        },
         failure=f"the controller reported a fault: {driver.faults[0]}" if driver.faults else None,
     )
 

@@ -147,7 +147,7 @@ class Controller:
 
         Raises:
             InputError: The speed is NaN or beyond ±200 m/s, or a differential drive's yaw rate is
-                missing, NaN or beyond ±200 rad/s.
+                missing, NaN or beyond ±50 rad/s.
             ValueError: The time is not finite.
         """
         time_s = self._monotonic(time_s)

@@ -299,6 +299,9 @@ class Stop:
         0.0,
         0.5,
     )
+    without_reference: bool = setting(
+        False, "Stop a vehicle that rolls before the first reference, instead of sending 0 N"
+    )
 
     @property
     def margin(self) -> float:

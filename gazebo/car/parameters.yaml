@@ -12,6 +12,8 @@
         - rear_left_wheel_joint
         - front_right_wheel_joint
         - rear_right_wheel_joint
+    stop:
+      without_reference: true  # On a hill it has begun to roll before the first command.
     timeouts:
       discovery: 0.0  # Nobody else drives a simulated car.
       reference: 1.5  # This outlasts a key's repeat delay, and `ros2 topic pub` at its 1 Hz.

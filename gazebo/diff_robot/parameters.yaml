@@ -36,6 +36,7 @@
       speed: 0.03
     stop:
       deceleration: 1.0
+      without_reference: true  # On a hill it has begun to roll before the first command.
     timeouts:
       discovery: 0.0  # Nobody else drives a simulated robot.
       reference: 1.5  # This outlasts a key's repeat delay, and `ros2 topic pub` at its 1 Hz.

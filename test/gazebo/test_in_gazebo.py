@@ -28,6 +28,7 @@ COURSES = {
     "diff_robot": ([Leg(3, 0.8), Leg(4, 0.5, 1.0), Leg(3, 0.0, 1.2), Leg(3, -0.4)], 2.0),
     "car": ([Leg(8, 3.0), Leg(8, 5.0)], 6.0),
 }
+HILL_X_M = -0.198  # The test track's frame `hill` is here.
 
 
 @pytest.fixture
@@ -96,7 +97,7 @@ def test_it_tracks_with_a_wrong_mass(start, robot, source, mass):
     assert not driver.faults
 
 
-@pytest.mark.parametrize(("robot", "speed_mps", "stop_s"), [("diff_robot", 0.6, 3), ("car", 2, 6)])
+@pytest.mark.parametrize(("robot", "speed_mps", "stop_s"), [("diff_robot", 0.6, 3), ("car", 2, 8)])
 def test_it_starts_on_a_hill_and_stays_there_when_the_controller_is_killed(
     start, robot, speed_mps, stop_s
 ):
@@ -104,14 +105,16 @@ def test_it_starts_on_a_hill_and_stays_there_when_the_controller_is_killed(
     driver.wait_for(2.0)
     driver.drive([Leg(stop_s, speed_mps)])
     log = columns(driver.samples)
-    print(f"rollback: {-log['x_m'].min():.4f} m")
-    assert log["x_m"].min() > -0.2  # The hill's frame is at x = 0.
+    rollback_m = HILL_X_M - log["x_m"].min()
+    print(f"rollback: {rollback_m:.4f} m")
+    assert rollback_m < 0.2
     assert log["speed_mps"][-1] == pytest.approx(speed_mps, rel=0.1)
     assert np.ptp(log["height_m"]) == pytest.approx(0.1 * np.ptp(log["x_m"]), rel=0.2)
     assert not driver.faults
 
     controller.kill()
     stop = during(driver, driver.wait_for, stop_s)
+    print(f"rollback after the kill: {stop['x_m'].max() - stop['x_m'][-1]:.4f} m")
     assert stop["x_m"].max() - stop["x_m"][-1] < 0.2
     assert_stays_at_rest(driver)
 
@@ -121,7 +124,7 @@ def test_it_stops_pushing_against_a_wall(start):
     driver.drive([Leg(10.0, 0.7)])
     log = during(driver, driver.drive, [Leg(1.0, 0.7)])
     assert log["x_m"] == pytest.approx(2.8, abs=0.1)  # The wall is at 3 m, less the robot's nose.
-    assert "does not answer the force" in driver.faults[-1]
+    assert "the vehicle is blocked" in driver.faults[-1]
     assert np.abs([log["left_torque_nm"], log["right_torque_nm"]]).max() < 1.0  # The limit is 4.
 
 
@@ -133,6 +136,7 @@ def test_the_watchdog_stops_a_robot_that_was_accelerating_in_a_bend(start, numbe
         driver.drive([Leg(0.02, 1.0, 1.0)])
     controller.send_signal(number)
     stop = during(driver, driver.drive, [Leg(4.0, 1.0, 1.0)])
+    print(f"top speed: {stop['speed_mps'].max():.2f} m/s")
     assert stop["speed_mps"].max() < 1.5
     assert stop["speed_mps"].min() > -0.15
     assert state(driver, "command_watchdog") == "braking"

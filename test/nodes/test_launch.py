@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -75,7 +76,7 @@ def idle_player(tmp_path, monkeypatch, launch):
     return tmp_path / "options"
 
 
-@pytest.mark.parametrize("file", ["controller", "simulation", "replay"])
+@pytest.mark.parametrize("file", ["controller", "simulation", "replay", "gazebo"])
 def test_arguments_are_documented(file):
     text = ros2("launch", "ecfg_ros", f"{file}.launch.py", "--show-args")
     assert all(name in text for name in ("params_file", "namespace", "use_sim_time", "odom_topic"))
@@ -105,6 +106,30 @@ def test_an_argument_beats_the_file_and_ctrl_c_ends_at_zero(probe, launch, tmp_p
     log = (tmp_path / "launch.log").read_text()
     assert "process has finished cleanly" in log
     assert "Traceback" not in log
+
+
+@pytest.mark.parametrize("key", ["/**", "{}/velocity_controller"])
+def test_the_watchdog_takes_over_the_motors_topic_when_the_controller_dies(
+    probe, launch, tmp_path, key
+):
+    from std_msgs.msg import Float64
+
+    path, log = tmp_path / "car.yaml", tmp_path / "launch.log"
+    values = "{limits: {force_max: 1234, force_min: -2345}, monitor: {enabled: false}}"
+    path.write_text(f"{key.format(probe.namespace)}:\n  ros__parameters: {values}\n")
+    forces, reading = probe.record(Float64, "force"), odometry(5)
+    probe.keep_publishing("wheels", reading)
+    probe.keep_publishing("velocity_reference", number(9))
+    linear = reading.twist.twist.linear  # The watchdog does not brake against a frozen reading.
+    probe.node.create_timer(0.05, lambda: setattr(linear, "x", linear.x + 1e-6))
+    topics = "odom_topic:=wheels", "force_command_topic:=force"
+    launch("controller.launch.py", f"params_file:={path}", "watchdog:=true", *topics)
+    probe.wait_until(lambda: forces and forces[-1].data == pytest.approx(1234))
+    assert probe.node.count_publishers("force") == 1
+
+    started = re.search(r"ecfg_controller.*started with pid \[(\d+)", log.read_text())
+    os.kill(int(started[1]), signal.SIGKILL)
+    probe.wait_until(lambda: forces[-1].data == -2345)
 
 
 def test_set_dump_load_and_echo(probe, launch, tmp_path):

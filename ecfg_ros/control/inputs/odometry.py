@@ -9,7 +9,9 @@ from typing import NamedTuple
 from ..errors import InputError
 
 MAX_SPEED_MPS = 200.0  # No ground vehicle is faster, so a larger speed is a bad sample.
-MAX_YAW_RATE_RADPS = 200.0  # The same holds for this yaw rate, of over 30 turns a second.
+# The same holds for this yaw rate, of 8 turns a second. Odometry that differentiates a heading
+# without unwrapping it has a spike of 2π over its interval, which is more than this above 8 Hz.
+MAX_YAW_RATE_RADPS = 50.0
 _MAX_SLOPE_RAD = 0.8  # No road is steeper, so a larger pitch, or NaN, counts as 0.
 CLOCK_SKEW_S = 0.2  # A stamp that is further ahead of its arrival comes from another clock.
 _FOREIGN_CLOCK_S = 5.0  # So does one that starts further behind, since no driver is that late.

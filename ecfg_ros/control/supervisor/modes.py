@@ -17,7 +17,8 @@ class State(str, Enum):
             force goes to 0 N.
         TRACKING: The MPC follows the reference.
         HOLDING: The vehicle stands. The force balances the slope, and `Command.brake_hold` is true.
-        STOPPING: The fallback stop brakes the vehicle, after a fault or to test a suspect sensor.
+        STOPPING: The fallback stop brakes the vehicle, after a fault, to test a suspect sensor, or
+            because of `stop.without_reference`.
         NOT_ENGAGED: Someone else is driving, and the force is 0 N.
     """
 

@@ -85,11 +85,12 @@ class Supervisor:
         if fault.code is Fault.ROLLBACK:
             rest = RestStatus(is_slow=True, has_settled=True)
         may_hold = parameters.hold.enabled or has_pedals
+        lacks_reference = parameters.stop.without_reference and not inputs.has_reference
         conditions = ModeInputs(
             is_engaged=inputs.is_engaged,
             has_odometry=estimate.has_odometry,
-            has_reference=inputs.has_reference or bool(diagnosis.fault.code),
-            has_fault=bool(fault.code) or diagnosis.is_suspect,
+            has_reference=inputs.has_reference or bool(diagnosis.fault.code) or lacks_reference,
+            has_fault=bool(fault.code) or diagnosis.is_suspect or lacks_reference,
             is_asked_to_stand=bool(goal.speed_constraints.stop_reason)
             or (may_hold and is_idle(parameters, inputs.time_s, goal)),
             rest=rest,

@@ -229,13 +229,18 @@ class Subscriptions:
         """Warn of a publisher with the wrong type. DDS reports nothing, and no message arrives."""
         for topic, (message_type, _) in self._subscriptions.items():
             reads_joints_on_odom = topic == "odom" and message_type == messages.JOINT_STATE
-            if reads_joints_on_odom and self.has_received("joint_states"):
+            if reads_joints_on_odom and self._has_joint_states():
                 continue  # The robot may also publish an Odometry on `odom`, which is no mistake.
             for publisher in self._node.get_publishers_info_by_topic(topic):
                 if publisher.topic_type != message_type:
                     remedy = f"; see {_TYPE_PARAMETERS[topic]}" if topic in _TYPE_PARAMETERS else ""
                     problem = f"is published as {publisher.topic_type}, but read as {message_type}"
                     self._reporter.warn(f"type of {topic}", f"{topic} {problem}{remedy}")
+
+    def _has_joint_states(self) -> bool:
+        """Return whether they have come, or will once a paused simulation runs."""
+        may_come = self._uses_sim_time() and self._node.count_publishers("joint_states")
+        return self.has_received("joint_states") or bool(may_come)
 
     def _check_references(self) -> None:
         """Warn if several nodes publish the reference topics that are in use."""

@@ -115,3 +115,10 @@ def test_any_inputs_give_forces_within_the_limits_and_no_solver_failure(seed):
         assert command.violation < 1e-3
         for force_n in (command.left_force_n, command.right_force_n):
             assert limits.force_min / 2 <= force_n <= limits.force_max / 2
+
+
+def test_the_spike_of_a_heading_that_wraps_is_refused():
+    controller = Controller(PRESET)
+    controller.observe(0.0, 0.5, yaw_rate_radps=1.0)
+    with pytest.raises(InputError, match="yaw rate is -61"):
+        controller.observe(0.1, 0.5, yaw_rate_radps=1.0 - math.tau / 0.1)
