@@ -134,13 +134,7 @@ class SlipDetector:
         is_spinning = direction * now.speed_mps > max(direction * estimated_mps, 0.0) + creep_mps
         if cusum.add(now, excess_mps, creep_mps + SIGMAS * noise_mps, is_spinning) > 1:
             self.onset, self._peak_slip_mps = cusum.onset, 0.0
-            # Wheels in the air gain speed at more than 1 g, which no shove does to a vehicle. Only
-            # a light vehicle is ever lifted for long.
-            pairs = pairwise(history.since(cusum.onset.time_s))
-            self._is_airborne = parameters.vehicle.speed_scale < 1 and any(
-                abs(late.speed_mps) - abs(early.speed_mps) > GRAVITY * (late.time_s - early.time_s)
-                for late, early in pairs
-            )
+            self._is_airborne = _spins_freely(cusum.onset, context)
         return self.onset is not None
 
     def has_ended(self, onset: Residual, reckoned_mps: float, context: DetectorContext) -> bool:
@@ -153,6 +147,8 @@ class SlipDetector:
         now, creep_mps = history.samples[-1], self._tuning.creep_mps
         if min(direction * now.speed_mps, -direction * reckoned_mps) > creep_mps:
             self.has_spun_backwards = True
+        if self._tuning.response_s:  # A light wheel may have to reverse before it gains speed.
+            self._is_airborne = self._is_airborne or _spins_freely(onset, context)
         earlier = history.since(now.time_s - _RETURN_S - context.sensor.interval_s)[-1]
         change_mps = abs(now.speed_mps - earlier.speed_mps)
         if change_mps > _RETURN_ACCELERATION * (now.time_s - earlier.time_s):
@@ -213,3 +209,14 @@ class SlipDetector:
         if np.interp(onset.time_s, times_s, means) < _LEAST_GRIP:
             return 0.0
         return float(max(np.minimum(forces, means).max(), _LEAST_GRIP_SHARE * forces.max()))
+
+
+def _spins_freely(onset: Residual, context: DetectorContext) -> bool:
+    """Whether the wheels have gained speed at more than 1 g, which no shove does to a vehicle.
+
+    Only a light vehicle is ever lifted for long.
+    """
+    return context.parameters.vehicle.speed_scale < 1 and any(
+        abs(late.speed_mps) - abs(early.speed_mps) > GRAVITY * (late.time_s - early.time_s)
+        for late, early in pairwise(context.history.since(onset.time_s))
+    )
