@@ -69,9 +69,9 @@ class BoundedHold(StandstillHold):
 
     def _creeps(self, standing_mps: float) -> bool:
         """Whether the reading shows motion that neither a stale value nor a drift explains."""
-        speed_mps = abs(self._sensor.mean_mps)
+        speed_mps = abs(self._sensor.mean_mps) - self._sensor.bound_mps()
         if self._constant_s < _STALE_S:
-            return speed_mps > self._first_mps + standing_mps + self._sensor.bound_mps()
+            return speed_mps > self._first_mps + standing_mps
         return speed_mps > standing_mps or abs(self._travel_m) > _DRIFT_S * standing_mps
 
     def _direction_of_alarm(self, parameters: Parameters) -> float:

@@ -168,6 +168,8 @@ class SlipDetector:
         is_light = self._tuning.response_s and self._peak_slip_mps > creep_mps
         end = now if is_light and has_returned else self._last_changing or now
         grip = self._grip(onset, end.time_s - onset.time_s, context)
+        if grip and self._tuning.response_s:
+            grip = max(grip, self._grip_of_return(onset, context))
         was_lifted = now.time_s - onset.time_s > self._tuning.lift_s
         if grip and not was_lifted and (has_returned or not self._is_airborne):
             is_first = self.limit(now.time_s, direction) == math.inf
@@ -188,6 +190,21 @@ class SlipDetector:
         gain_mps = direction * (now.speed_mps - recent[len(recent) // 2].speed_mps)
         is_cut = max(direction * each.force for each in recent) < cut + _LEAST_GRIP
         return is_cut and gain_mps > _LEAST_GRIP * response_s / 2
+
+    def _grip_of_return(self, onset: Residual, context: DetectorContext) -> float:
+        """The least grip that explains how fast the road slowed the wheel down again, in m/s².
+
+        The road's force was at least the rotating mass times that deceleration. After a hop on a
+        good road, this is far more than the motor's force was.
+        """
+        parameters, model, _, history = context
+        period_s, deceleration = 1 / parameters.control_rate, 0.0
+        for late, early in pairwise(history.since(onset.time_s)):
+            dt = max(late.time_s - early.time_s, period_s)  # Jitter must not shorten an interval.
+            deceleration = max(
+                deceleration, self.direction * (early.speed_mps - late.speed_mps) / dt
+            )
+        return deceleration * parameters.vehicle.rotating_mass / model.inertia_kg
 
     def _grip(self, onset: Residual, duration_s: float, context: DetectorContext) -> float:
         """The grip that this slip shows in m/s², or 0 if it shows none.

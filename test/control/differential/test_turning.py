@@ -196,6 +196,9 @@ def test_a_parameter_changes_in_a_bend_without_a_jolt(changes):
     [
         pytest.param(2, 157, "low_grip", id="a wheel slips"),
         pytest.param(32, 183, "republished", id="one side repeats a reading by chance"),
+        pytest.param(9302, 116, "hop", id="a hop is no slippery road"),
+        pytest.param(9301, 172, "lift", id="it is lifted while the force is small"),
+        pytest.param(9302, 146, "noise_bursts", id="a burst of noise is no creep"),
         pytest.param(9100, 10, "low_rate", id="it creeps slowly in the hold"),
         pytest.param(9200, 124, "rolling_mean", id="noise hides the direction of a creep"),
     ],
