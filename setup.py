@@ -30,7 +30,7 @@ setup(
     data_files=[
         ("share/ament_index/resource_index/packages", ["resource/ecfg_ros"]),
         ("share/ecfg_ros", ["package.xml"]),
-        ("share/ecfg_ros/config", sorted(glob("config/*.yaml") + glob("config/*.csv"))),
+        ("share/ecfg_ros/config", sorted(glob("config/*.*"))),
         ("share/ecfg_ros/launch", sorted(glob("launch/*.launch.py"))),
         *((f"share/ecfg_ros/{each}", sorted(glob(f"{each}*.*"))) for each in glob("gazebo/*/")),
         ("share/ecfg_ros/gazebo", ["gazebo/test_track.sdf"]),

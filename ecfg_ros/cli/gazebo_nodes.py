@@ -14,7 +14,7 @@ from ..control import Parameters
 from ..files.errors import UserError
 from ..gazebo.installation import find_bindings, find_gazebo
 from ..gazebo.world import write_scene
-from ..nodes.guarding import UNGUARDED, watchdog_parameters, watchdog_remappings
+from ..nodes.guarding import UNGUARDED, udp_environment, watchdog_parameters, watchdog_remappings
 from .processes import NodeProcess, parameter_arguments
 
 
@@ -44,7 +44,7 @@ def gazebo_nodes(robot: str, parameters: Parameters, start: str) -> Iterator[Gaz
     find_gazebo()
     find_bindings()
     name = f"ecfg_gazebo_{uuid.uuid4().hex[:8]}"
-    os.environ.update(GZ_IP="127.0.0.1", GZ_PARTITION=name)
+    os.environ.update(udp_environment(), GZ_IP="127.0.0.1", GZ_PARTITION=name)
     common = {"__ns": f"/{name}", "/clock": "clock", "/diagnostics": "diagnostics"}
     with contextlib.ExitStack() as cleanup:
         folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory()))

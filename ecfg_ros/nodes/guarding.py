@@ -6,11 +6,13 @@ publishes the usual names.
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from typing import Any
 
 from ..control import Parameters
 from ..control.actuation.pedal_map import load_pedal_maps
+from ..files.presets import preset_folder
 from .watchdog.settings import GUARDED, PARAMETER_NAMES
 
 COMMAND_TOPICS = (
@@ -24,6 +26,18 @@ COMMAND_TOPICS = (
     "gear_command",
 )
 UNGUARDED = {topic: f"unguarded/{topic}" for topic in COMMAND_TOPICS}
+# Fast DDS 2 reads the first of these, and Fast DDS 3 the second.
+_PROFILE_VARIABLES = "FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"
+
+
+def udp_environment() -> dict[str, str]:
+    """Return the variables that keep a frozen controller from blocking the other nodes.
+
+    config/fastdds_udp.xml gives the reason. A profile of the user's own stays in force.
+    """
+    if any(map(os.environ.get, _PROFILE_VARIABLES)):
+        return {}
+    return dict.fromkeys(_PROFILE_VARIABLES, str(preset_folder() / "fastdds_udp.xml"))
 
 
 def watchdog_remappings(remappings: Mapping[str, str]) -> dict[str, str]:

@@ -20,7 +20,13 @@ from ..control.inputs.messages import SPEED_TOPICS, input_topics
 from ..files.parameter_files import find_parameter_file, load_parameters, read_sections
 from ..files.ros_yaml import read_parameter_file
 from ..files.sections import values_for
-from .guarding import COMMAND_TOPICS, UNGUARDED, watchdog_parameters, watchdog_remappings
+from .guarding import (
+    COMMAND_TOPICS,
+    UNGUARDED,
+    udp_environment,
+    watchdog_parameters,
+    watchdog_remappings,
+)
 from .launch_guards.argument_scope import scoped
 from .launch_guards.exit_status import failing_on_error
 from .launch_guards.parent_process import LAUNCH_PID
@@ -167,9 +173,15 @@ def guarded_controller(values: Mapping[str, str], overrides: Mapping[str, Any]) 
     if "use_sim_time" in of_controller and not values["use_sim_time"]:
         given["use_sim_time"] = of_controller["use_sim_time"].typed
     usual = dict(_remappings(values))
+    nodes = (
+        ("controller", overrides, usual | UNGUARDED),
+        ("watchdog", given, watchdog_remappings(usual)),
+    )
     return [
-        node("controller", values, overrides, remappings=list((usual | UNGUARDED).items())),
-        node("watchdog", values, given, remappings=list(watchdog_remappings(usual).items())),
+        node(
+            role, values, settings, remappings=list(rules.items()), additional_env=udp_environment()
+        )
+        for role, settings, rules in nodes
     ]
 
 

@@ -79,6 +79,13 @@ def test_it_gives_up_on_a_reading_with_the_wrong_sign():
     assert speeds_mps[-1] == 0
 
 
+def test_speed_that_is_gained_before_its_braking_can_act_is_no_wrong_sign():
+    law = Stop(settings_of(PRESET))
+    forces_n = [law.update(Motion(each)).force_n for each in (0.5, 1.0, 1.5, 1.49, 1.47, 1.45)]
+    assert not law.has_given_up
+    assert max(forces_n) < 0
+
+
 def test_without_a_speed_it_asks_for_the_holding_brake():
     assert Stop(settings_of(CAR)).update(None) == Braking(0.0, 0.0, brake_hold=True)
     assert not Stop(settings_of(CAR)).update(Motion(10.0)).brake_hold

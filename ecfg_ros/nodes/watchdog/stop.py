@@ -47,6 +47,7 @@ class Stop:
         delay_s = settings.delay_s + settings.lag_s + 1 / settings.rate_hz
         self._gain = _DELAY_PHASE_RAD / (delay_s + _UNDECLARED_S * lightness)
         self._start: Motion | None = None
+        self._steps, self._delay_steps = 0, _DELAY_PHASE_RAD / self._gain * settings.rate_hz
         self._share, self._integrals = 1.0, [0.0, 0.0]  # The targets are this share of `_start`.
 
     def update(self, motion: Motion | None) -> Braking:
@@ -60,7 +61,10 @@ class Stop:
             return Braking(force_n=max(force_n, settings.force_min_n), brake_hold=is_standing)
         if motion is None or self.has_given_up:
             return Braking()
-        self._start = start = self._start or motion
+        start, self._steps = self._start or motion, self._steps + 1
+        if self._steps <= self._delay_steps and motion.faster_side_mps > start.faster_side_mps:
+            start, self._share = motion, 1.0  # The controller's last force is still acting.
+        self._start = start
         # The steepest hill adds less speed than this under the feedback. If the reading grows by
         # more, it probably has the wrong sign, and the braking is what drives the vehicle.
         if motion.faster_side_mps > start.faster_side_mps + settings.steepest_hill / self._gain:
