@@ -18,7 +18,9 @@ from .plots import new_figure, plot_line, save, shade
 class TourResults:
     """The key figures of the tour. The field names are keys in the command's JSON."""
 
-    learnt_mass: float  # kg, just before the odometry freezes
+    # In kg, at the red light. The load may change at any stop, so the controller is unsure of the
+    # mass for some seconds after it sets off again.
+    learnt_mass: float
     min_gap: float  # m
     stop_error: float  # m, positive beyond the line
     detection_time: float  # s from the freeze to its report; NaN if there was none
@@ -30,7 +32,7 @@ class TourResults:
         freeze_s = PHYSICS.fault_time_s
         reports_s = [time_s for time_s, code in tour.faults if code is Fault.STUCK_SIGNAL]
         return cls(
-            learnt_mass=float(tour.mass_kg[tour.time_s < freeze_s][-1]),
+            learnt_mass=float(tour.mass_kg[tour.time_s < GREEN_S][-1]),
             min_gap=float(tour.gap_m.min()),
             stop_error=float(tour.position_m[tour.time_s < GREEN_S].max() - STOP_LINE_M),
             detection_time=min(reports_s, default=math.nan) - freeze_s,
