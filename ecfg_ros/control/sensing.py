@@ -66,6 +66,7 @@ class Sensing:
         )
         self.reckoning_range: tuple[float, float] | None = None
         self._exclusion: Exclusion | None = None
+        self._excluded: Measurement | None = None  # This is the latest sample that was not used.
         self._received_s = self._last_trusted_mps = 0.0
         self._is_odometry_lost, self._was_asked_to_move, self._outliers = False, False, 0
 
@@ -108,8 +109,14 @@ class Sensing:
         """Goes by dead reckoning for a reason that another `Sensing` has found, until it is None.
 
         The readings have been wrong since `onset_s`, so a new exclusion starts again from there.
-        It takes the present speed from `speed_mps`, if that is given.
+        It takes the present speed from `speed_mps`, if that is given. When a fault ends, the
+        readings were right after all. Dead reckoning may be so far off by then that the gate would
+        reject them, so the estimate returns to the latest one.
         """
+        has_cleared = self._exclusion is Exclusion.FAULT and exclusion is not Exclusion.FAULT
+        sample, timeout_s = self._excluded, self._parameters.timeouts.odometry
+        if has_cleared and sample and self._estimator.time_s - sample.time_s < timeout_s:
+            self._estimator.reset(sample.time_s, sample.speed_mps, self._estimator.disturbance)
         is_new = self._exclusion in (None, Exclusion.OUTLIER) and not self._is_odometry_lost
         if is_new and exclusion in (Exclusion.SLIP, Exclusion.FAULT) and onset_s < math.inf:
             state = self._monitor.reckoned_since(onset_s)
@@ -151,8 +158,9 @@ class Sensing:
         if samples and self._exclusion and self._monitor.is_trusted and self._estimator.has_started:
             if self._exclusion is not Exclusion.OUTLIER:
                 self._monitor.interrupt()
-            self._received_s, self._outliers = samples[-1].arrival_s, 0
+            self._received_s, self._outliers, self._excluded = samples[-1].arrival_s, 0, samples[-1]
         elif samples and self._is_recent(samples[-1]):
+            self._excluded = None
             accepted = self._process(samples, is_driven, last.target_mps, bandwidth)
         if not self._estimator.has_started:
             return Estimate(), Diagnosis()
