@@ -17,12 +17,13 @@ Each direction has a grip of its own, since driving and braking load the wheels 
 from __future__ import annotations
 
 import math
-from itertools import pairwise
+from itertools import dropwhile, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from ..estimation.statistics import SIGMAS
+from ..inputs.odometry import SAME_TIME_S
 from ..parameters import GRAVITY
 from .context import DetectorContext, SlipTuning
 from .cusum import Cusum
@@ -148,7 +149,8 @@ class SlipDetector:
         if min(direction * now.speed_mps, -direction * reckoned_mps) > creep_mps:
             self.has_spun_backwards = True
         if self._tuning.response_s:  # A light wheel may have to reverse before it gains speed.
-            self._is_airborne = self._is_airborne or _spins_freely(onset, context)
+            has_spun = self._is_airborne or _spins_freely(onset, context)
+            self._is_airborne = has_spun and not _has_landed(onset, context)
         earlier = history.since(now.time_s - _RETURN_S - context.sensor.interval_s)[-1]
         change_mps = abs(now.speed_mps - earlier.speed_mps)
         if change_mps > _RETURN_ACCELERATION * (now.time_s - earlier.time_s):
@@ -237,3 +239,12 @@ def _spins_freely(onset: Residual, context: DetectorContext) -> bool:
         abs(late.speed_mps) - abs(early.speed_mps) > GRAVITY * (late.time_s - early.time_s)
         for late, early in pairwise(context.history.since(onset.time_s))
     )
+
+
+def _has_landed(onset: Residual, context: DetectorContext) -> bool:
+    """Whether a wheel that spun up has since lost speed at more than 1 g, which takes the road."""
+    changes = [
+        (abs(late.speed_mps) - abs(early.speed_mps)) / max(late.time_s - early.time_s, SAME_TIME_S)
+        for late, early in pairwise(context.history.since(onset.time_s))
+    ][::-1]
+    return any(each < -GRAVITY for each in dropwhile(lambda each: each <= GRAVITY, changes))

@@ -202,6 +202,7 @@ def test_a_parameter_changes_in_a_bend_without_a_jolt(changes):
         pytest.param(9100, 10, "low_rate", id="it creeps slowly in the hold"),
         pytest.param(9200, 124, "rolling_mean", id="noise hides the direction of a creep"),
         pytest.param(9400, 145, "low_power", id="a false alarm leaves dead reckoning far off"),
+        pytest.param(9400, 32, "shove", id="a wheel lands, and then the robot is shoved"),
     ],
 )
 def test_a_hard_robot_does_no_worse_than_with_a_pi(seed, robot, flaw):
