@@ -27,6 +27,8 @@ def flags_by_command():
 
 def test_every_flag_that_the_source_names_exists():
     of_others = {"--ros-args", "--params-file", "--symlink-install", "--nworkers"}
+    of_others |= {"--yes", "--quiet", "--prefix", "--channel", "--override-channels"}  # micromamba
+    of_others |= {"--versions", "--service", "--reqtype", "--reptype", "--req", "--timeout"}  # gz
     named = {
         flag
         for path in Path(ecfg_ros.__file__).parent.rglob("*.py")

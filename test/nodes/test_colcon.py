@@ -45,7 +45,7 @@ def test_colcon_builds_the_package_and_its_executable_runs(probe, tmp_path, opti
         assert Path(line).resolve().is_relative_to(source if options else tmp_path / "install")
 
     prefix = tmp_path / "install/ecfg_ros"
-    assert len(list((prefix / "share/ecfg_ros/launch").glob("*.launch.py"))) == 3
+    assert len(list((prefix / "share/ecfg_ros/launch").glob("*.launch.py"))) == 4
     executable = prefix / "lib/ecfg_ros/ecfg_controller"
     preset = prefix / "share/ecfg_ros/config/small_robot.yaml"
     forces = probe.record(Float64, "force_command")

@@ -7,7 +7,7 @@ from ecfg_ros.control import Parameters
 from ecfg_ros.files.parameter_files import preset_folder
 from support.ros import Bench, tracking
 
-READ_ONLY = ("autostart", "solver.compiled", "vehicle.kinematics")
+READ_ONLY = ("autostart", "solver.compiled", "timeouts.discovery", "vehicle.kinematics")
 
 
 def test_descriptions_types_and_refusals(probe):

@@ -38,17 +38,14 @@ def watchdog_status(probe):
 def test_it_stops_a_vehicle_that_keeps_its_last_command(probe, preset, speed_mps, number_of_signal):
     from geometry_msgs.msg import Twist
     from nav_msgs.msg import Odometry
+    from std_msgs.msg import Float64
 
     file = "--params-file", str(preset_folder() / f"{preset}.yaml")
     poses, status, reference = probe.record(Odometry, "odom"), watchdog_status(probe), Twist()
-    reference.linear.x, reference.angular.z = 3 * speed_mps, 0.5 * (preset != "car")
-    probe.keep_publishing("cmd_vel", reference)
     vehicle = {"command_timeout": 60.0, "has_brake": False, "grade": -0.03, "step": 0.01}
+    vehicle["initial_speed"] = speed_mps
     probe.start("simulator", *file, publish_clock=True, real_time_factor=2.0, **vehicle)
     probe.start("watchdog", *file, *rules(watchdog_remappings({})), use_sim_time=True)
-    waits = {"timeouts.discovery": 0.0, "timeouts.reference": 0.0}
-    controller = probe.start("controller", *file, *rules(UNGUARDED), use_sim_time=True, **waits)
-    probe.cleanup.callback(controller.process.kill)
 
     def speeds_mps(duration_s):
         """Waits for this much simulated time, and returns the speeds in it."""
@@ -56,6 +53,19 @@ def test_it_stops_a_vehicle_that_keeps_its_last_command(probe, preset, speed_mps
         probe.wait_until(lambda: seconds(poses[-1].header.stamp) > end_s)
         return [each.twist.twist.linear.x for each in poses[first:]]
 
+    # A force that DDS cannot deliver yet looks like a stall to the controller. So the reference
+    # waits until a first stop has shown that the watchdog reaches the vehicle, and the status that
+    # the controller reaches the watchdog.
+    invalid = probe.keep_publishing(UNGUARDED["force_command"], Float64(data=math.nan))
+    probe.wait_until(lambda: poses and "braking" in status())
+    probe.wait_until(lambda: max(map(abs, speeds_mps(0.5))) < speed_mps / 40)
+    invalid.cancel()
+    waits = {"timeouts.discovery": 0.0, "timeouts.reference": 0.0}
+    controller = probe.start("controller", *file, *rules(UNGUARDED), use_sim_time=True, **waits)
+    probe.cleanup.callback(controller.process.kill)
+    probe.wait_until(lambda: "passing" in status())
+    reference.linear.x, reference.angular.z = 3 * speed_mps, 0.5 * (preset != "car")
+    probe.keep_publishing("cmd_vel", reference)
     probe.wait_until(lambda: "passing" in status() and poses[-1].twist.twist.linear.x > speed_mps)
     controller.process.send_signal(number_of_signal)
     probe.wait_until(lambda: "braking" in status())
