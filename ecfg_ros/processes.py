@@ -13,10 +13,12 @@ _PR_SET_PDEATHSIG = 1  # the option of Linux's prctl that signals a child when i
 _EXIT_TIMEOUT_S = 5.0  # how long a process has to end after SIGTERM, before it is killed
 
 
-def start_process(command: Sequence[str], **options: Any) -> subprocess.Popen[Any]:
-    """Starts a process that gets SIGTERM even if this one is killed. `options` are `Popen`'s."""
+def start_process(
+    command: Sequence[str], *, parent_death_signal: int = signal.SIGTERM, **options: Any
+) -> subprocess.Popen[Any]:
+    """Starts a process that gets a signal even if this one is killed. `options` are `Popen`'s."""
     prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
-    on_start = (lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)) if prctl else None
+    on_start = (lambda: prctl(_PR_SET_PDEATHSIG, parent_death_signal)) if prctl else None
     return subprocess.Popen(command, stdin=subprocess.DEVNULL, preexec_fn=on_start, **options)
 
 

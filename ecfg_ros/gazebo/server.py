@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import signal
 import subprocess
 from pathlib import Path
 
@@ -26,8 +27,15 @@ class Server:
         self._gazebo, (self._world, self._step_s) = gazebo, name_and_step_s(world_file)
         # Started together, the two would be children of a script that hides their process IDs.
         parts = [["-s", os.fspath(world_file)], *([["-g"]] if has_gui else [])]
+        # Gazebo sometimes hangs while it shuts down, and then ignores SIGTERM. If this process is
+        # killed while it waits for that, only SIGKILL keeps Gazebo from being left behind.
         self._processes = [
-            start_process([gazebo.program, "sim", *each], env=gazebo.environment) for each in parts
+            start_process(
+                [gazebo.program, "sim", *each],
+                parent_death_signal=signal.SIGKILL,
+                env=gazebo.environment,
+            )
+            for each in parts
         ]
 
     @property

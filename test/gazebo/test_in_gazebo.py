@@ -2,10 +2,12 @@
 
 import contextlib
 import os
+import select
 import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -75,6 +77,16 @@ def send_to_world(request):
     deadline_s = time.monotonic() + PATIENCE_S
     while not control(find_gazebo(), "test_track", request):
         assert time.monotonic() < deadline_s
+
+
+def send_to_world_while_driving(driver, request, speed_mps):
+    """On a busy computer, the request takes longer than the reference's time-out."""
+    with ThreadPoolExecutor(1) as pool:
+        sent = pool.submit(send_to_world, request)
+        while not sent.done():
+            driver.wait_until(lambda now_s=driver.time_s: driver.time_s > now_s or sent.done())
+            driver.send(Leg(0.0, speed_mps))
+        sent.result()
 
 
 @pytest.mark.parametrize(
@@ -151,7 +163,7 @@ def test_the_watchdog_stops_a_robot_that_was_accelerating_in_a_bend(start, numbe
 def test_a_pause_is_no_fault_and_it_drives_again_after_a_reset(start):
     driver, _ = start("diff_robot", "level")
     driver.drive([Leg(3.0, 0.6)])
-    send_to_world("pause: true")
+    send_to_world_while_driving(driver, "pause: true", 0.6)
     # The statuses come on the wall clock, so these outlast every time-out.
     statuses = driver.statuses["command_watchdog"]
     first = len(statuses)
@@ -159,8 +171,10 @@ def test_a_pause_is_no_fault_and_it_drives_again_after_a_reset(start):
     paused_s = driver.time_s
     driver.wait_until(lambda: len(statuses) > first + 10)
     assert driver.time_s == paused_s
-    send_to_world("pause: false")
-    resumed = during(driver, driver.drive, [Leg(1.5, 0.6)])
+    paused_at = len(driver.samples)
+    send_to_world_while_driving(driver, "pause: false", 0.6)
+    driver.drive([Leg(1.5, 0.6)])
+    resumed = columns(driver.samples[paused_at:])
     assert resumed["speed_mps"] == pytest.approx(0.6, abs=0.03)
     assert not driver.faults
     assert "braking" not in [each["state"] for each in statuses]
@@ -184,6 +198,25 @@ def test_a_held_key_drives_it_and_a_released_one_stops_it(start):
     assert not driver.faults
     driver.wait_for(3.0)
     assert_stays_at_rest(driver)
+
+
+def test_a_gazebo_that_hangs_does_not_outlive_the_nodes():
+    parameters = load_parameters(str(parameter_file("diff_robot")), print)
+    deadline_s = time.monotonic() + PATIENCE_S
+    with gazebo_nodes("diff_robot", parameters, "level") as nodes:
+        node = nodes.processes["gazebo"]
+        while "the simulation is running" not in node.output():
+            assert time.monotonic() < deadline_s
+            with pytest.raises(subprocess.TimeoutExpired):
+                node.process.wait(0.1)
+        children = Path(f"/proc/{node.process.pid}/task/{node.process.pid}/children").read_text()
+        server = os.pidfd_open(int(children))
+        signal.pidfd_send_signal(server, signal.SIGSTOP)
+    has_ended = bool(select.select([server], [], [], PATIENCE_S)[0])
+    if not has_ended:
+        signal.pidfd_send_signal(server, signal.SIGKILL)
+    os.close(server)
+    assert has_ended
 
 
 def processes_in_session(session):
