@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import math
 from enum import Enum, auto
+from statistics import median
 
 from .actuation.history import CommandHistory
 from .estimation.estimate import Estimate, ForceRequest
@@ -102,6 +103,10 @@ class Sensing:
     def note_slip(self, time_s: float) -> None:
         """Pauses the detectors as after a slip at this time, which another `Sensing` has found."""
         self._monitor.note_slip(time_s)
+
+    def limit_disturbance(self, most: float) -> None:
+        """Clips the estimated disturbance to the range from 0 to `most`."""
+        self._estimator.assume(median((0.0, most, self._estimator.disturbance)))
 
     def set_exclusion(
         self, exclusion: Exclusion | None, onset_s: float, speed_mps: float | None = None

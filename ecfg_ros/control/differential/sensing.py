@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 from ..axis import Axis
 from ..estimation.estimate import MANOEUVRE, Estimate
-from ..faults.codes import NO_FAULT, FaultReport
+from ..faults.codes import NO_FAULT, Fault, FaultReport
 from ..faults.monitor import Diagnosis
 from ..inputs.mailbox import StepInputs
 from ..sensing import Exclusion
@@ -49,6 +49,7 @@ class DifferentialSensing:
         self._held, self._straight_disturbance = HeldReadings(), 0.0
         speed.sensing.reckoning_range = yaw.sensing.reckoning_range = 0.0, 0.0
         self._onset_s = math.inf  # An axis has found its readings wrong since this time.
+        self._is_blocked = False  # A side with a working sensor has latched a stall.
 
     def update(
         self, inputs: StepInputs, yaw_inputs: StepInputs, bandwidths: tuple[float, float]
@@ -60,6 +61,7 @@ class DifferentialSensing:
             for side, other in zip(self._sides, self._sides[::-1], strict=True)
         ]
         self._exclude_readings(inputs.time_s, sides)
+        self._forget_obstacle(sides)
         inputs, yaw_inputs = self._held.replaced(inputs, yaw_inputs, sides)
         turning, yaw_finding = yaw.sensing.update(yaw_inputs, yaw.last.request, 0.0, bandwidths[1])
         estimate, finding = speed.sensing.update(inputs, speed.last.request, 0.0, bandwidths[0])
@@ -78,6 +80,21 @@ class DifferentialSensing:
             is_side_stalled=any(each.sensing.is_testing_stall for each in self._sides),
             sides=_with_shared_cut(sides),
         )
+
+    def _forget_obstacle(self, sides: list[SideState]) -> None:
+        """Takes an obstacle's force out of the speed's disturbance when a side latches a stall.
+
+        That side has returned to its disturbance from before the obstacle. If the speed axis kept
+        its own, the stop and the hold would counter it, and so go on pushing.
+        """
+        blocked = [
+            each.estimate.disturbance
+            for each in sides
+            if each.diagnosis.fault.code is Fault.STALL and not each.estimate.is_odometry_lost
+        ]
+        if blocked and not self._is_blocked:
+            self._speed.sensing.limit_disturbance(min(blocked, key=abs))
+        self._is_blocked = bool(blocked)
 
     def _watch_straight_path(self, speed: Estimate, yaw: Estimate) -> None:
         """Keeps the speed's disturbance from steady motion without turning, or from rest."""

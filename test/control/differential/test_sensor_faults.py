@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from ecfg_ros.control import Fault, Reference, State
+from ecfg_ros.files.parameter_files import load_parameters
+from ecfg_ros.gazebo.world import parameter_file
 from support.differential import Robot, sides
 
 MOTIONS = {"straight": (0.8, 0.0), "arc": (0.3, -0.5), "spot": (0.0, 1.0)}
@@ -124,6 +126,14 @@ def test_a_wall_is_a_stall_that_reversing_clears():
     assert np.abs(blocked.pose[2]).max() < 0.1
     assert np.abs(sides(blocked)[-1]).max() < 15
     assert robot.drive(3, -0.3).speed[-1] == pytest.approx(-0.3, abs=0.03)
+
+
+def test_the_hold_does_not_push_a_wall_that_one_side_has_found():
+    weaker = load_parameters(str(parameter_file("diff_robot")), print).as_dict()
+    robot = Robot("obstacle=1.2", changes=weaker, speed_noise_mps=0.0, delay_s=0.04, lag_s=0.0)
+    blocked = robot.drive(5, 0.8)
+    assert "side: a stall" in blocked.commands[-1].fault
+    assert np.abs(sides(blocked)[-50:]).max() < 2
 
 
 @pytest.mark.parametrize(
