@@ -54,7 +54,6 @@ docs: $(VENV)/test.stamp
 
 bench: export OPENBLAS_NUM_THREADS := 1
 bench: $(VENV)/test.stamp
-	@$(INSTALL) gtsam || echo "GTSAM has no wheel for this Python, and is left out."
 	$(BIN)/python benchmarks/peers.py "$$CYCLE"
 	$(BIN)/python benchmarks/phases.py "$$CYCLE"
 	$(BIN)/python benchmarks/inequalities.py
@@ -83,4 +82,5 @@ $(VENV)/demo.stamp: setup.py | $(BIN)/python
 
 $(VENV)/test.stamp: setup.py | $(BIN)/python
 	$(INSTALL) --use-pep517 -e ".[$(EXTRAS),fast,sim,cluster,dev]"
+	@$(INSTALL) --only-binary :all: gtsam || echo "GTSAM has no wheel for this Python, and is left out."
 	@touch $@ $(VENV)/demo.stamp

@@ -32,6 +32,7 @@ COMMANDS = {
     "check": "run test scenarios on a parameter file before it is used on a vehicle",
     "replay": "run the controller on a recorded bag, without ROS",
     "identify": "fit the vehicle's parameters to a recorded drive",
+    "graph": "optimise the pose graph in a g2o file",
     "paper": "repeat the experiments of the ecg2o paper",
 }
 

@@ -104,6 +104,17 @@ def conflict_message(problem: Problem, iterate: Linearisation) -> str:
     return f"the constraints cannot all be met near here, though another start may help: {found}"
 
 
+def fixed_conflict_message(problem: Problem, point: Floats, violations: Floats) -> str:
+    """Name the worst of these violations, which all belong to constraints on fixed variables."""
+    structure, (name, row) = problem.structure, _worst_rows(problem, violations)[0]
+    message = f"the constraints cannot all be met: {name} is off by {violations[row]:.3g}, and "
+    involved = np.unique(structure.columns[structure.rows == structure.variable_count + row])
+    if len(involved) != 1:
+        return f"{message}involves no variable that is free"
+    fixed = variable_name(problem.graph, involved[0])
+    return f"{message}{fixed} is fixed at {point[involved[0]]:.9g}"
+
+
 def _are_linear(problem: Problem) -> bool:
     """Whether all constraints are linear. Only then is local infeasibility also global."""
     original = Problem(problem.graph, NUMPY_KERNELS)
@@ -162,9 +173,9 @@ def _has_kink(
 
     def sample(offset: float) -> Floats:
         check_time()
-        point = iterate.point.copy()
-        point[position] += offset
-        nearby = problem.linearise(point)
+        step = np.zeros(len(iterate.point))
+        step[position] = offset
+        nearby = problem.linearise(problem.structure.retraction.moved(iterate.point, step))
         return np.array(
             [_lagrangian_gradient(problem, nearby)[position] * scale, np.sqrt(nearby.cost)]
         )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from enum import Enum
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .arrays import Floats
+from .covariance import joint_covariance, marginal_covariances
 from .graphs.variables import Variables
 from .systems.kernel_choice import NUMPY_KERNELS
 from .systems.problem import Linearisation, Problem
@@ -141,6 +143,9 @@ class Result:
         hold exactly, so what they fix has no variance. The call costs one factorisation, and one
         back-substitution for each scalar.
 
+        A variable on a manifold counts with its tangent vector. A selection of its components, such
+        as `poses[3][:2]`, counts with those components.
+
         Args:
             *variables: Variables of the solved graph. Their scalars are flattened in this order.
 
@@ -151,25 +156,36 @@ class Result:
             TypeError: If an argument is not a `Variables`.
             ValueError: If the solve did not converge, or the variables belong to another graph.
         """
-        problem, structure = self._problem, self._problem.structure
+        self._check_has_covariance(variables)
+        with np.errstate(all="ignore"):
+            return joint_covariance(self._problem, self._at, variables)
+
+    def marginal_covariances(self, variables: Variables) -> Floats:
+        """Return the covariance of each of these variables, marginalised over all the others.
+
+        Each block is what `covariance` gives for that variable. They all come from one
+        factorisation, so all the poses of a graph take no longer than one.
+
+        Args:
+            variables: Variables of the solved graph.
+
+        Returns:
+            An array of shape `(n, d, d)` for n variables. d is the size of a vector, the dimension
+            of a manifold's tangent space, or 1 for scalars.
+
+        Raises:
+            TypeError: If the argument is not a `Variables`.
+            ValueError: If the solve did not converge, or the variables belong to another graph.
+        """
+        self._check_has_covariance([variables])
+        with np.errstate(all="ignore"):
+            return marginal_covariances(self._problem, self._at, variables)
+
+    def _check_has_covariance(self, variables: Sequence[Variables]) -> None:
         if not self.converged:
             raise ValueError(f"a solve that did not converge has no covariance: {self.message}")
         for each in variables:
-            problem.graph._check_owned(each)
-        positions = np.array(
-            [i for each in variables for i in each._positions().ravel()], dtype=np.intp
-        )
-        system = problem.kkt_system(self._at)
-        with np.errstate(all="ignore"):
-            solve = system.factorise_safely(problem.active_set(self._at.point))[0].solve
-            rows = [
-                solve(-np.eye(1, structure.size, position)[0])[positions] for position in positions
-            ]
-        matrix = np.array(rows).reshape(len(positions), len(positions))
-        matrix = (matrix + matrix.T) / 2
-        # Rounding can make a zero variance slightly negative.
-        np.fill_diagonal(matrix, np.maximum(matrix.diagonal(), 0.0))
-        return matrix
+            self._graph._check_owned(each)
 
     def __repr__(self) -> str:
         return f"Result({self.status.value}: {self.message}; cost {self.cost:.9g})"

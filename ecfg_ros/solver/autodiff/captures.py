@@ -15,7 +15,7 @@ import operator
 import sys
 import types
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -30,6 +30,14 @@ _PURE_BUILTINS = (
 )
 _PURE = {id(getattr(builtins, name)) for name in _PURE_BUILTINS.split()}
 _PURE |= {id(np.r_), id(np.c_), id(np.s_)}
+
+_Class = TypeVar("_Class", bound=type)
+
+
+def declare_constant(library_class: _Class) -> _Class:
+    """Declare that the methods of one of this library's classes depend only on their arguments."""
+    _PURE.add(id(library_class))
+    return library_class
 
 
 class _OpaqueError(Exception):

@@ -97,6 +97,7 @@ class Program:
             (each_time if name in varying else once).append(line)
         for i, name in enumerate(self._outputs):
             (each_time if name in varying else once).append(f"out[targets[{i}]] = {name}")
+        each_time = _with_early_release(each_time, varying)
         data = "".join(f", data{i}" for i in range(len(self._data_per_factor)))
         header = f"def prepare(out, sources, targets, constants{data}):"
         kernel = ["def kernel(point, out):", *_indented(each_time), "return kernel"]
@@ -171,6 +172,26 @@ class Program:
             call = forms[op].format(*args) if op in forms else f"np.{op}({', '.join(args)})"
             lines.append((name, f"{name} = {call}"))
         return lines
+
+
+def _with_early_release(lines: list[str], names: set[str]) -> list[str]:
+    """Add a `del` after the last use of each of these names, and write each output at once.
+
+    A long program would otherwise hold thousands of arrays, which do not fit the processor's cache.
+    """
+    stores: dict[str, list[str]] = {}
+    for line in lines:
+        if line.startswith("out["):
+            stores.setdefault(line.rpartition(" ")[2], []).append(line)
+    released: list[str] = []
+    seen: set[str] = set()
+    for line in reversed([each for each in lines if not each.startswith("out[")]):
+        used = names.intersection(re.findall(r"\bt\d+\b", line))
+        if used - seen:
+            released.append(f"del {', '.join(sorted(used - seen))}")
+        released += [*stores.get(line.partition(" ")[0], []), line]
+        seen |= used
+    return released[::-1]
 
 
 def _indented(lines: list[str]) -> list[str]:

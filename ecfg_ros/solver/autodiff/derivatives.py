@@ -7,7 +7,7 @@ subgradient instead. docs/factors.md lists those cases.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from .expression import (
     Expr,
@@ -40,12 +40,27 @@ _SATURATING |= {"erf", "erfc"}
 _POLES = {"divide": 1, "power": 0, "log": 0, "log2": 0, "log10": 0}
 
 
-def jacobian(outputs: Sequence[Value], symbols: Sequence[Expr]) -> list[Derivatives]:
-    """Return each output's nonzero derivatives, keyed by the index of the symbol."""
+def jacobian(
+    outputs: Sequence[Value],
+    symbols: Sequence[Expr],
+    seeds: Mapping[Expr, Derivatives] | None = None,
+) -> list[Derivatives]:
+    """Return each output's nonzero derivatives, keyed by the index of the symbol.
+
+    Args:
+        outputs: The expressions to differentiate.
+        symbols: What to differentiate by. Each has the derivative 1 under its own index.
+        seeds: Other derivatives for some nodes, such as those of a pose by its tangent vector.
+    """
+    known: dict[Value, Derivatives] = {s: {i: 1.0} for i, s in enumerate(symbols)}
+    known.update((seeds or {}).items())
     # At zero, a norm takes the derivative that it has just beside zero in this direction. The
     # components differ from each other, so that the direction also moves norm(p - q).
-    direction = _ForwardMode({s: {0: (i + 1) ** -0.5} for i, s in enumerate(symbols)})
-    forward = _ForwardMode({s: {i: 1.0} for i, s in enumerate(symbols)}, direction)
+    direction = {
+        node: {0: dot(each.values(), ((i + 1) ** -0.5 for i in each))}
+        for node, each in known.items()
+    }
+    forward = _ForwardMode(known, _ForwardMode(direction))
     return [forward.derivatives(output) for output in outputs]
 
 

@@ -32,6 +32,8 @@ class Tape:
         data_per_factor: For each data argument, whether it has a row per factor.
         residual: The expression for each element of the residual.
         is_scalar: Whether the function returned a scalar, and not a sequence.
+        manifolds: The manifold of each positional argument, or None for a plain one. The whole
+            tuple is empty if there is no manifold.
         edges: The edges that have been derived from this tape, by their kind.
         ambiguous_data: The names of the data arguments to warn about, by the number of factors.
     """
@@ -42,15 +44,40 @@ class Tape:
         data_per_factor: list[bool],
         residual: list[Value],
         is_scalar: bool,
+        manifolds: tuple[Any, ...] = (),
     ) -> None:
         self.variables = variables
         self.data_per_factor = data_per_factor
         self.residual = residual
         self.is_scalar = is_scalar
+        self.manifolds = manifolds
         self.edges: dict[Any, Any] = {}
+        self._versions: dict[Any, Tape] = {}
         # If a batch has this many factors, one number for each could be mistaken for a vector.
         self.vector_lengths = {len(residual), *map(len, variables)} - {1}
         self.ambiguous_data: dict[int, list[str]] = {}
+
+    def on_manifolds(self, manifolds: tuple[Any, ...], first_components: tuple[int, ...]) -> Tape:
+        """Return the version of this tape whose arguments lie on these manifolds.
+
+        A step changes all the components of such a variable together. So an argument that selects
+        some of them, from `first_components` on, is widened to the whole variable.
+        """
+        key = manifolds, first_components
+        if key not in self._versions:
+            variables = []
+            for i, (own, manifold, first) in enumerate(zip(self.variables, *key, strict=True)):
+                whole = symbols_of("variable", i, (manifold.size if manifold else len(own),))
+                whole[first : first + len(own)] = own
+                variables.append(whole)
+            self._versions[key] = Tape(
+                variables=variables,
+                data_per_factor=self.data_per_factor,
+                residual=self.residual,
+                is_scalar=self.is_scalar,
+                manifolds=manifolds,
+            )
+        return self._versions[key]
 
     def reads_data(self, argument: int) -> bool:
         """Whether the residual depends on the data argument with this index."""
@@ -76,11 +103,17 @@ class Tape:
 
         steps = [(node.op, refer(node.args), node.label) for node in nodes]
         variables = list(map(refer, self.variables))
-        return steps, variables, self.data_per_factor, refer(self.residual), self.is_scalar
+        residual = refer(self.residual)
+        return steps, variables, self.data_per_factor, residual, self.is_scalar, self.manifolds
 
 
 def _from_flat(
-    steps: Any, variables: Any, data_per_factor: list[bool], residual: Any, is_scalar: bool
+    steps: Any,
+    variables: Any,
+    data_per_factor: list[bool],
+    residual: Any,
+    is_scalar: bool,
+    manifolds: tuple[Any, ...] = (),
 ) -> Tape:
     """Rebuild a tape from the output of `Tape._flat`."""
     nodes: list[Expr] = []
@@ -95,6 +128,7 @@ def _from_flat(
         data_per_factor=data_per_factor,
         residual=resolve(residual),
         is_scalar=is_scalar,
+        manifolds=manifolds,
     )
 
 

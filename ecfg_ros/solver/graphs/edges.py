@@ -8,6 +8,8 @@ Factor Graph Edges"), a constraint h is an edge too, with its multiplier γ as a
 
 The same assembly then produces the KKT system. A robust loss L(s) of s = eᵀΩe multiplies both
 contributions by L'(s), as in iteratively reweighted least squares.
+
+For a variable on a manifold, the derivatives are those of e(x ∘ exp(δ)) by δ, at δ = 0.
 """
 
 from __future__ import annotations
@@ -18,7 +20,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from ..autodiff.codegen import Program
-from ..autodiff.derivatives import jacobian, norm_components
+from ..autodiff.derivatives import Derivatives, jacobian, norm_components
 from ..autodiff.expression import (
     Expr,
     Value,
@@ -34,6 +36,8 @@ from ..autodiff.expression import (
     where,
 )
 from ..autodiff.tape import Tape, symbols_of
+from ..autodiff.tracing.elements import unwrap
+from ..autodiff.tracing.tracers import Tracer
 from .losses import Loss
 
 Matrix = list[list[Value]]
@@ -101,7 +105,8 @@ class Edge:
 
         self._weighted_error = [dot(row, self._error) for row in information]
         cost, self._loss_slope, self._loss_curvature = self._robustify(kind.loss)
-        self._jacobian = jacobian(self._error, self._unknowns)
+        self._seeds, self._manifold_arguments = _tangent_seeds(tape)
+        self._jacobian = jacobian(self._error, self._unknowns, self._seeds)
         self._gradient = self._times_transposed_jacobian(self._weighted_error)
         gradient = {i: mul(self._loss_slope, entry) for i, entry in self._gradient.items()}
         entries = self._normal_entries(information)
@@ -129,13 +134,19 @@ class Edge:
         variables = self._unknowns[: self.variable_count]
         entries: dict[tuple[int, int], Value] = {}
         for weighted, derivatives in zip(self._weighted_error, self._jacobian, strict=True):
-            for i, row in zip(
-                derivatives, jacobian(list(derivatives.values()), variables), strict=True
-            ):
+            rows = jacobian(list(derivatives.values()), variables, self._seeds)
+            for i, row in zip(derivatives, rows, strict=True):
                 for j, second in row.items():
-                    if i <= j:
+                    # Derivatives along the tangent directions of one variable do not commute. The
+                    # Hessian is the mean of the two orders.
+                    is_mean = i != j and self._manifold_arguments.get(i, -1) == (
+                        self._manifold_arguments.get(j)
+                    )
+                    if i <= j or is_mean:
                         term = mul(mul(self._loss_slope, weighted), second)
-                        entries[i, j] = add(entries.get((i, j), 0.0), term)
+                        pair = min(i, j), max(i, j)
+                        term = mul(0.5, term) if is_mean else term
+                        entries[pair] = add(entries.get(pair, 0.0), term)
         if not is_constant(self._loss_curvature, 0):
             for i, left in self._gradient.items():
                 for j, right in self._gradient.items():
@@ -211,6 +222,26 @@ class Edge:
                 if j <= i:
                     entries[i, j] = mul(0.5, entry) if i == j else entry
         return entries
+
+
+def _tangent_seeds(tape: Tape) -> tuple[dict[Expr, Derivatives], dict[int, int]]:
+    """Differentiate the components of each manifold variable by its tangent vector.
+
+    Returns:
+        Those derivatives, and for the index of each such input the argument that it belongs to.
+    """
+    seeds, first = {}, 0
+    arguments: dict[int, int] = {}
+    for argument, manifold in enumerate(tape.manifolds):
+        symbols = tape.variables[argument]
+        if manifold is not None:
+            rows = manifold._step_jacobian([Tracer(each) for each in symbols])
+            for component, row in zip(symbols, rows, strict=True):
+                entries = enumerate(map(unwrap, row), start=first)
+                seeds[component] = {i: each for i, each in entries if not is_constant(each, 0)}
+            arguments |= dict.fromkeys(range(first, first + len(symbols)), argument)
+        first += len(symbols)
+    return seeds, arguments
 
 
 def _smooth_at_zero_norm(error: Value) -> list[Value]:

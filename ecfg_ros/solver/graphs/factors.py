@@ -79,7 +79,7 @@ class Factor:
             TypeError: If an argument has the wrong type, or the function cannot be differentiated.
             ValueError: If the lengths of the arguments disagree, or the data is not finite.
         """
-        count = 1
+        count, has_manifold = 1, False
         signature: list[Any] = []
         for each in variables:
             if not isinstance(each, Variables):
@@ -95,6 +95,8 @@ class Factor:
                     )
                 count = each._count
             signature.append(each._shape)
+            if each._manifold is not None:
+                has_manifold = True
         if not variables:
             raise TypeError(f"factor '{self._name}' needs at least one variable")
         # If the data can be read in only one way, its signature leads straight to its tape.
@@ -115,12 +117,14 @@ class Factor:
                 )
         known = self._tapes.get(tuple(signature)) if is_unambiguous else None
         if known and count not in known[0].vector_lengths and known[1].are_unchanged():
-            return Term(self._name, known[0], variables, values, count)
-        shapes = tuple(signature[: len(variables)])
-        key_for_cache = tuple(signature) if is_unambiguous else None
-        return self._interpret_data(
-            variables, shapes, dict(zip(data, values, strict=True)), count, key_for_cache
-        )
+            term = Term(self._name, known[0], variables, values, count)
+        else:
+            shapes = tuple(signature[: len(variables)])
+            key_for_cache = tuple(signature) if is_unambiguous else None
+            term = self._interpret_data(
+                variables, shapes, dict(zip(data, values, strict=True)), count, key_for_cache
+            )
+        return _on_manifolds(term) if has_manifold else term
 
     def _interpret_data(
         self,
@@ -244,6 +248,15 @@ class Factor:
                     return name
                 function.__qualname__ = f"{name}.__wrapped__"
         return Factor, (function,)
+
+
+def _on_manifolds(term: Term) -> Term:
+    """Return the term on whole manifold variables, with a tape that knows their manifolds."""
+    manifolds = tuple(each._manifold for each in term._variables)
+    firsts = tuple(each._first_component if each._manifold else 0 for each in term._variables)
+    variables = tuple(each._whole() for each in term._variables)
+    tape = term._tape.on_manifolds(manifolds, firsts)
+    return Term(term._name, tape, variables, term._data, term._count)
 
 
 def factor(function: Callable[..., Any]) -> Factor:

@@ -10,22 +10,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import FLOAT, Floats, Mask, finite_numbers, is_surely_finite
+from ..arrays import Floats, Mask, finite_numbers, is_surely_finite
 from . import inspection
 from .batches import Batch
+from .checks import checked_elements, checked_limits, checked_weight
 from .edges import EdgeKind, Role
 from .factors import Factor, Term, factor
 from .losses import Loss
+from .manifolds import Manifold
 from .variables import SERIAL_NUMBERS, Variables
 
 _PLAIN_COSTS = [EdgeKind(role=Role.COST, weight_ndim=ndim) for ndim in range(4)]
 _EQUALITY = EdgeKind(role=Role.EQUALITY)
 _INEQUALITY = EdgeKind(role=Role.INEQUALITY)
-_NUMBERS = float, int
-# A weight matrix, scaled to a unit diagonal, may be asymmetric by the first value and have an
-# eigenvalue as low as minus the second. That allows for rounding errors.
-_SYMMETRY_TOLERANCE = 1e-8
-_EIGENVALUE_TOLERANCE = 1e-10
 
 
 @factor
@@ -57,11 +54,16 @@ class Graph:
         self._initial: dict[str, Floats] = {}  # Each array is in C order.
         self._size = 0
         self._fixed: list[Variables] = []
+        self._on_manifolds: tuple[Variables, ...] = ()
+        # The name and the shape of all variables and constraints, in the order of their addition.
+        self._layout: list[tuple[str, tuple[int, ...]]] = []
         # The costs, the equalities, the inequalities and the bounds.
         self._batches: tuple[list[Batch], ...] = ([], [], [], [])
         self._constraint_shapes: dict[str, tuple[int, ...]] = {}
 
-    def variables(self, name: str, initial: ArrayLike) -> Variables:
+    def variables(
+        self, name: str, initial: ArrayLike, manifold: type[Manifold] | None = None
+    ) -> Variables:
         """Add variables to the graph.
 
         Args:
@@ -69,6 +71,8 @@ class Graph:
                 start matches by it.
             initial: Their initial values. The shape `(n,)` makes n scalars, `(n, d)` makes n
                 vectors, and a number makes one scalar.
+            manifold: `SE2`, `SO3` or `SE3`, if the variables are poses or rotations. Each row is
+                then one variable, and so is a flat array. Quaternions are normalised.
 
         Returns:
             A handle to the variables, for factors and for indexing the result.
@@ -80,7 +84,10 @@ class Graph:
         if name in self._variables:
             raise ValueError(f"the graph already has variables named '{name}'")
         values = finite_numbers(initial, "the initial value", name)
-        shape, start = values.shape[1:], self._size
+        shape, start, is_single = values.shape[1:], self._size, not values.ndim
+        if manifold is not None:
+            values = checked_elements(values, manifold, name)
+            shape, is_single = (manifold.size,), values.ndim == 1
         if shape and (len(shape) > 1 or not shape[0]):
             raise ValueError(f"'{name}' must have the shape (n,) or (n, d), not {values.shape}")
         if self._is_shared:
@@ -89,8 +96,11 @@ class Graph:
         owner = SERIAL_NUMBERS.take()
         self._owners.add(owner)
         starts = range(start, self._size, shape[0] if shape else 1)
-        added = Variables(owner, name, starts, shape, not values.ndim)
+        added = Variables(owner, name, starts, shape, is_single, manifold)
+        if manifold is not None:
+            self._on_manifolds += (added,)
         self._variables[name] = added
+        self._layout.append((name, values.shape))
         self._initial[name] = values
         return added
 
@@ -108,9 +118,11 @@ class Graph:
         if name not in self._variables:
             raise ValueError(f"the graph has no variables named '{name}'")
         values = finite_numbers(initial, "the initial value", name)
-        shape = self._variables[name].shape
+        shape, manifold = self._variables[name].shape, self._variables[name]._manifold
         if values.shape != shape:
             raise ValueError(f"'{name}' has the shape {shape}, not {values.shape}")
+        if manifold is not None:
+            values = checked_elements(values, manifold, name)
         if self._is_shared:
             self._unshare()
         self._initial[name] = values
@@ -123,9 +135,15 @@ class Graph:
 
         Raises:
             TypeError: If the argument is not a `Variables`.
-            ValueError: If they belong to another graph.
+            ValueError: If they belong to another graph, or are components of a variable on a
+                manifold.
         """
         self._check_owned(variables)
+        if variables._manifold is not None and variables._whole() is not variables:
+            raise ValueError(
+                f"'{variables.name}' lies on {variables._manifold.__name__}, so it can only be "
+                "fixed as a whole; hold some of its components with an equality"
+            )
         if self._is_shared:
             self._unshare()
         self._fixed.append(variables)
@@ -157,7 +175,7 @@ class Graph:
         if type(weight) is float and 0 <= weight < math.inf:
             data, kind = [*term._data, np.float64(weight)], _PLAIN_COSTS[0]
         else:
-            weights = _checked_weight(weight, term, name)
+            weights = checked_weight(weight, term, name)
             data, kind = [*term._data, weights], _PLAIN_COSTS[weights.ndim]
         if loss is not None:
             if not isinstance(loss, Loss):
@@ -226,9 +244,12 @@ class Graph:
         self._check_owned(variables)
         label = name or f"{variables.name} bounds"
         shape = variables.shape
-        low, high = _checked_limits(lower, upper, shape, label)
+        low, high = checked_limits(lower, upper, shape, label)
         name = self._claim_name(name, label, shape or (1,))
         for sign, function, limit in ((-1.0, _above, low), (1.0, _below, high)):
+            if variables._manifold is not None:
+                self._limit_components(variables, function, limit, sign, name)
+                continue
             scalars = variables._scalars()
             finite: Mask | EllipsisType = ...
             if isinstance(limit, float):
@@ -291,7 +312,7 @@ class Graph:
         self._owners, self._variables = self._owners.copy(), self._variables.copy()
         self._initial, self._fixed = self._initial.copy(), self._fixed.copy()
         self._batches = tuple(map(list.copy, self._batches))
-        self._constraint_shapes = self._constraint_shapes.copy()
+        self._constraint_shapes, self._layout = self._constraint_shapes.copy(), self._layout.copy()
         self._is_shared = False
 
     def _constrain(self, term: Term, name: str | None, kind: EdgeKind) -> None:
@@ -301,6 +322,25 @@ class Graph:
         name = self._claim_name(name, term._name, shape)
         if term._count:
             self._batches[kind.role].append(Batch(name, term, kind, term._data))
+
+    def _limit_components(
+        self, variables: Variables, function: Factor, limit: Any, sign: float, name: str
+    ) -> None:
+        """Add one side of a bound on a manifold variable, as an inequality for each component.
+
+        A component is a nonlinear function of the step, so the methods cannot treat it as a bound.
+        """
+        width = math.prod(variables._shape)
+        limits = np.broadcast_to(limit, variables._count * width).reshape(-1, width)
+        for component in range(width):
+            selection = np.isfinite(limits) & (np.arange(width) == component)
+            if selection.any():
+                starts = variables._start_array()[selection[:, component]] + component
+                scalars = variables._selection(starts, (), False, component)
+                term = function(scalars, limit=limits[selection])
+                self._batches[Role.INEQUALITY].append(
+                    Batch(name, term, _INEQUALITY, term._data, False, sign, selection.ravel())
+                )
 
     def _claim_name(self, name: str | None, default: str, shape: tuple[int, ...]) -> str:
         """Register a constraint's name and the shape of its multipliers, and return the name."""
@@ -312,6 +352,7 @@ class Graph:
         if name in taken:
             raise ValueError(f"the graph already has a constraint named '{name}'")
         taken[name] = shape
+        self._layout.append((name, shape))
         return name
 
     def _check_term(self, term: Term) -> None:
@@ -334,63 +375,3 @@ class Graph:
 def _uniform_bound(function: Factor, scalars: Variables, limit: float) -> Term:
     """Return a bound with one limit for all scalars. An MPC sets the same ones in every step."""
     return function(scalars, limit=limit)
-
-
-def _checked_weight(weight: ArrayLike, term: Term, name: str) -> Any:
-    """Return the weight as float64, if it fits the term and is positive semidefinite."""
-    weights = finite_numbers(weight, "the weight", name)
-    if isinstance(weight, float) and weight >= 0:
-        return weights
-    count, size = term._count, len(term._tape.residual)
-    if weights.ndim and weights.shape not in ((count,), (size, size), (count, size, size)):
-        raise ValueError(
-            f"the weight of '{name}' has shape {weights.shape}; {count} factors of size {size} "
-            f"take a scalar, {(count,)}, {(size, size)} or {(count, size, size)}"
-        )
-    if weights.ndim == 1 and count and weights[weights.argmin()] >= 0:
-        return weights
-    if weights.ndim < 2:
-        wrong = weights < 0
-    else:
-        # Scale to a unit diagonal, so that a small entry's sign is not lost beside a large one.
-        root = np.sqrt(np.abs(np.diagonal(weights, axis1=-2, axis2=-1)))
-        root = np.where(root > 0, root, 1.0)
-        unit = weights / root[..., None] / root[..., None, :]
-        skew = np.abs(unit - np.swapaxes(unit, -1, -2)).max(axis=(-1, -2))
-        wrong = (skew > _SYMMETRY_TOLERANCE) | (
-            np.linalg.eigvalsh(unit)[..., 0] < -_EIGENVALUE_TOLERANCE
-        )
-    if np.count_nonzero(wrong) if wrong.ndim else wrong:
-        where = f" at index {np.argmax(wrong)}" if wrong.ndim else ""
-        raise ValueError(f"the weight of '{name}' is not symmetric positive semidefinite{where}")
-    return weights
-
-
-def _checked_limits(
-    lower: ArrayLike, upper: ArrayLike, shape: tuple[int, ...], name: str
-) -> tuple[Any, Any]:
-    """Return the lower and upper limits, if they leave each scalar some value."""
-    low, high = _flat_limit(lower, shape, name), _flat_limit(upper, shape, name)
-    valid = (low <= high) & (low < math.inf) & (high > -math.inf)
-    if valid is not True and np.count_nonzero(valid) != np.size(valid):
-        index = int(np.argmin(valid))
-        low, high = (np.broadcast_to(limit, np.shape(valid)).flat[index] for limit in (low, high))
-        raise ValueError(f"'{name}' allows no value at index {index}: lower {low}, upper {high}")
-    return low, high
-
-
-def _flat_limit(limit: ArrayLike, shape: tuple[int, ...], name: str) -> Any:
-    """Return a limit as one float, or as a flat array with an element for each scalar."""
-    if isinstance(limit, _NUMBERS):
-        return float(limit)
-    if type(limit) is np.ndarray and limit.dtype is FLOAT and shape and limit.shape == shape:
-        return limit.ravel()
-    if np.iscomplexobj(limit):
-        raise TypeError(f"a limit of '{name}' must be real numbers: it is complex")
-    values = np.asarray(limit, dtype=np.float64)
-    if not values.ndim:
-        return float(values)
-    try:
-        return np.broadcast_to(values, shape).ravel()
-    except ValueError:
-        raise ValueError(f"a limit of '{name}' has shape {values.shape}, not {shape}") from None

@@ -161,6 +161,8 @@ def _variables_size(graph: GraphContents, variables: Variables) -> str:
     whole = np.count_nonzero(is_fixed.all(axis=1))
     partial = np.count_nonzero(is_fixed.any(axis=1)) - whole
     text = f"{_counted(variables._count, 'vector')} of size {variables._shape[0]}"
+    if variables._manifold is not None:
+        text = f"{variables._count} on {variables._manifold.__name__}"
     return (
         text
         + (f", {whole} fixed" if whole else "")

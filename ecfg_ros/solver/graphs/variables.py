@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Indices
+from .manifolds import Manifold
 
 
 class _SerialNumbers:
@@ -38,7 +39,17 @@ class Variables:
         name: The name that was given to `Graph.variables`.
     """
 
-    __slots__ = ("_count", "_key", "_owner", "_shape", "_single", "_starts", "name")
+    __slots__ = (
+        "_count",
+        "_first_component",
+        "_key",
+        "_manifold",
+        "_owner",
+        "_shape",
+        "_single",
+        "_starts",
+        "name",
+    )
 
     def __init__(
         self,
@@ -47,6 +58,8 @@ class Variables:
         starts: range | Indices,
         shape: tuple[int, ...],
         single: bool = False,
+        manifold: type[Manifold] | None = None,
+        first_component: int = 0,
     ) -> None:
         self.name = name
         # The serial number of the `Graph.variables` call that made them.
@@ -58,6 +71,9 @@ class Variables:
         self._key: Hashable = starts if isinstance(starts, range) else starts.tobytes()
         self._shape = shape
         self._single = single
+        self._manifold = manifold
+        # Where a selection of components begins within each variable.
+        self._first_component = first_component
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -81,7 +97,10 @@ class Variables:
         if self._single:
             return self._components(index)
         if type(index) is slice:
-            return Variables(self._owner, self.name, self._starts[index], self._shape)
+            starts, first = self._starts[index], self._first_component
+            return Variables(
+                self._owner, self.name, starts, self._shape, False, self._manifold, first
+            )
         if isinstance(index, tuple):
             if len(index) != 2:
                 raise IndexError(f"'{self.name}' takes a variable index and a component index")
@@ -89,20 +108,36 @@ class Variables:
         try:
             if isinstance(index, _INTEGERS):
                 start = int(self._starts[index])
-                return Variables(self._owner, self.name, range(start, start + 1), self._shape, True)
+                return self._selection(range(start, start + 1), self._shape, True)
             chosen = np.asarray(index) if np.size(index) else np.empty(0, dtype=np.intp)
             if chosen.ndim != 1:
                 raise IndexError("an index array must have one dimension")
-            return Variables(self._owner, self.name, self._start_array()[chosen], self._shape)
+            return self._selection(self._start_array()[chosen], self._shape, False)
         except IndexError as error:
             count = len(self._starts)
             raise IndexError(f"bad index into the {count} of '{self.name}': {error}") from None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Variables, (self._owner, self.name, self._starts, self._shape, self._single)
+        fields = self._owner, self.name, self._starts, self._shape, self._single
+        return Variables, (*fields, self._manifold, self._first_component)
 
     def __repr__(self) -> str:
-        return f"Variables({self.name!r}, shape={self.shape})"
+        manifold = f", manifold={self._manifold.__name__}" if self._manifold else ""
+        return f"Variables({self.name!r}, shape={self.shape}{manifold})"
+
+    def _selection(
+        self, starts: range | Indices, shape: tuple[int, ...], single: bool, offset: int = 0
+    ) -> Variables:
+        """Return a handle to some of these variables, whose components begin `offset` later."""
+        first = self._first_component + offset
+        return Variables(self._owner, self.name, starts, shape, single, self._manifold, first)
+
+    def _whole(self) -> Variables:
+        """Return the whole variables if these are components of variables on a manifold."""
+        if self._manifold is None or self._shape == (self._manifold.size,):
+            return self
+        first, shape = self._first_component, (self._manifold.size,)
+        return self._selection(self._start_array() - first, shape, self._single, -first)
 
     def _components(self, index: Any) -> Variables:
         if not self._shape:
@@ -111,7 +146,7 @@ class Variables:
         if isinstance(chosen, range) and (chosen.step != 1 or not chosen):
             raise IndexError(f"pick adjacent components of '{self.name}'")
         first, shape = (chosen[0], (len(chosen),)) if isinstance(chosen, range) else (chosen, ())
-        return Variables(self._owner, self.name, self._start_array() + first, shape, self._single)
+        return self._selection(self._start_array() + first, shape, self._single, first)
 
     def _start_array(self) -> Indices:
         starts = self._starts

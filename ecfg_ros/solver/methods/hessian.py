@@ -23,6 +23,7 @@ from ..graphs.batches import Batch
 from ..graphs.edges import Edge
 from ..systems.linear import System
 from ..systems.problem import Linearisation, Problem
+from ..systems.sparse.layout import layout_of
 from ..systems.structure import BatchIndices
 
 # The weight ρ, in scaled units, by which the curvature test confines itself to the constraints'
@@ -50,27 +51,38 @@ class LagrangianHessian:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
+        # A cost's second derivatives usually lie where its Gauss-Newton Hessian has entries, and
+        # are added to those. The other batches get new entries, and so need a new analysis.
+        self._in_place: list[_NonlinearBatch] = []
         self._parts: list[_NonlinearBatch] = []
         rows, columns = [np.empty(0, dtype=np.intp)], [np.empty(0, dtype=np.intp)]
         structure = problem.structure
         for batch, edge, indices in zip(
             problem.batches, problem.edges, structure.batch_indices, strict=True
         ):
-            inputs = sorted({i for pair in edge.second_derivatives[0] for i in pair})
-            if inputs:
-                self._parts.append(
-                    _NonlinearBatch(batch=batch, edge=edge, indices=indices, inputs=inputs)
-                )
+            pairs = edge.second_derivatives[0]
+            inputs = sorted({i for pair in pairs for i in pair})
+            part = _NonlinearBatch(batch=batch, edge=edge, indices=indices, inputs=inputs)
+            if pairs and {(j, i) for i, j in pairs}.issubset(edge.pairs):
+                self._in_place.append(part)
+            elif pairs:
+                self._parts.append(part)
                 upper_rows, upper_columns = np.triu_indices(len(inputs))
                 rows.append(indices.inputs[inputs][upper_rows].T.ravel())
                 columns.append(indices.inputs[inputs][upper_columns].T.ravel())
-        self.has_second_derivatives = bool(self._parts)
+        self.has_second_derivatives = bool(self._parts or self._in_place)
         added = np.concatenate(rows), np.concatenate(columns)
         self._pattern = structure.with_hessian_entries(*added) if self._parts else structure
 
     def exact_system(self, iterate: Linearisation) -> System:
         """Return the KKT system with the exact Hessian W."""
-        return self._system(iterate, [self._blocks(iterate, part) for part in self._parts])
+        entries = iterate.entries.copy()
+        for part in self._in_place:
+            targets = dict(zip(part.edge.pairs, part.indices.targets, strict=False))
+            pairs = part.edge.second_derivatives[0]
+            for (i, j), values in zip(pairs, self._values(iterate, part), strict=True):
+                entries[targets[j, i]] += values / 2 if i == j else values
+        return self._system(entries, [self._blocks(iterate, part) for part in self._parts])
 
     def convexified_system(self, iterate: Linearisation, scale: Floats) -> System:
         """Return the KKT system with a positive semidefinite approximation of W.
@@ -90,24 +102,28 @@ class LagrangianHessian:
             values, vectors = np.linalg.eigh(blocks)
             clipped = vectors * np.maximum(values, 0.0)[:, None, :]
             all_blocks.append(clipped @ vectors.transpose(0, 2, 1) / block_scale)
-        return self._system(iterate, all_blocks)
+        return self._system(iterate.entries, all_blocks)
 
-    def _blocks(self, iterate: Linearisation, part: _NonlinearBatch) -> Floats:
-        """Evaluate one block per factor, with zeros for fixed variables and non-finite entries."""
-        batch, edge, indices, inputs = part
+    def _values(self, iterate: Linearisation, part: _NonlinearBatch) -> Floats:
+        """Evaluate a row per pair of inputs. Fixed variables and non-finite values give zeros."""
+        batch, edge, indices, _ = part
         pairs, program = edge.second_derivatives
         values = np.empty((len(pairs), batch.term._count))
         targets = range(len(pairs))
         kernel = program.prepare(values, indices.sources, targets, program.constants, *batch.data)
         kernel(iterate.point, values)
-        blocks = np.zeros((batch.term._count, len(inputs), len(inputs)))
-        for pair, value in zip(pairs, values, strict=True):
-            i, j = map(inputs.index, pair)
-            blocks[:, i, j] = blocks[:, j, i] = value
-        free = self._pattern.free[indices.inputs[inputs].T]
-        return np.where(free[:, :, None] & free[:, None, :] & np.isfinite(blocks), blocks, 0.0)
+        free = self._pattern.free[indices.inputs[: edge.variable_count]]
+        return np.where(free[np.array(pairs)].all(axis=1) & np.isfinite(values), values, 0.0)
 
-    def _system(self, iterate: Linearisation, all_blocks: list[Floats]) -> System:
+    def _blocks(self, iterate: Linearisation, part: _NonlinearBatch) -> Floats:
+        """Evaluate one symmetric block per factor."""
+        size = len(part.inputs)
+        blocks = np.zeros((part.batch.term._count, size, size))
+        rows, columns = np.searchsorted(part.inputs, part.edge.second_derivatives[0]).T
+        blocks[:, rows, columns] = blocks[:, columns, rows] = self._values(iterate, part).T
+        return blocks
+
+    def _system(self, own_entries: Floats, all_blocks: list[Floats]) -> System:
         entries = []
         for blocks in all_blocks:
             # A `System` stores one triangle, with the diagonal halved.
@@ -116,7 +132,7 @@ class LagrangianHessian:
         return System(
             kernels=self._problem.kernels,
             pattern=self._pattern,
-            entries=np.concatenate([*entries, iterate.entries]),
+            entries=np.concatenate([*entries, own_entries]),
         )
 
 
@@ -134,7 +150,7 @@ def negative_curvature_direction(system: System, active: Mask, scale: Floats) ->
     pattern = system.pattern
     unknowns = np.sort(pattern.unknowns(active))
     count = int(np.searchsorted(unknowns, pattern.variable_count))
-    if not count:
+    if not count or (pattern.is_sparse and _has_cholesky_factor(system, active, scale)):
         return None
     matrix = system.scaled(scale).matrix(unknowns)
     jacobian = matrix[count:, :count]
@@ -142,7 +158,7 @@ def negative_curvature_direction(system: System, active: Mask, scale: Floats) ->
     augmented = (augmented + _CURVATURE_TOLERANCE * sparse.identity(count)).tocsc()
     direction = np.zeros(pattern.size)
     # COLAMD copes with the dense rows of a border, but gives a mesh many times more fill-in.
-    ordering = "COLAMD" if pattern.is_banded or pattern.is_bordered else "MMD_AT_PLUS_A"
+    ordering = "MMD_AT_PLUS_A" if pattern.is_sparse else "COLAMD"
     try:
         # LU without pivoting is LDLᵀ, whose pivots have the same signs as the eigenvalues.
         lu = splu(augmented, ordering, 0.0, options={"SymmetricMode": True})
@@ -153,3 +169,17 @@ def negative_curvature_direction(system: System, active: Mask, scale: Floats) ->
         return None
     direction[unknowns[:count]] = lu.solve(lu.L[:, negative[0]].toarray().ravel()[lu.perm_r])
     return direction * scale
+
+
+def _has_cholesky_factor(system: System, active: Mask, scale: Floats) -> bool:
+    """Test the matrix of `negative_curvature_direction` by the faster, kept factorisation."""
+    layout = layout_of(system.pattern)
+    diagonal = _CURVATURE_TOLERANCE / scale**2
+    if system.diagonal is not None:
+        diagonal += system.diagonal
+    weights = CONSTRAINT_PENALTY * scale**2
+    weights[system.pattern.first_inequality :] *= active
+    cholesky = system.kernels.factorise_condensed(
+        layout, system.entries, diagonal[layout.unknowns], weights[layout.multipliers]
+    )
+    return cholesky is not None

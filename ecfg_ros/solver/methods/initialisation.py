@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats, finite_numbers, joined
+from ..graphs.checks import checked_elements
 from ..graphs.edges import Role
 from ..result import Result
 from ..systems.problem import Linearisation, Problem
@@ -75,34 +76,49 @@ def project_onto_bounds(
 
 
 def _copy_result(problem: Problem, result: Result, point: Floats) -> None:
-    """Copy a result's free variables and its multipliers into `point`, matching them by name."""
+    """Copy a result's free variables and its multipliers into `point`, matching them by name.
+
+    If the graph has grown or shrunk, the rows that both have are copied.
+    """
     if not isinstance(result, Result):
         raise TypeError(f"warm_start must be the result of a solve, not {type(result).__name__}")
-    earlier = result._problem.graph._variables
+    structure, earlier = problem.structure, result._problem
+    if earlier.structure is structure and earlier.graph._layout == problem.graph._layout:
+        # This is a controller's case in every step, so it is one call.
+        np.putmask(point, structure.is_not_fixed, result._at.point)
+        return
     for name, variables in problem.graph._variables.items():
-        if name not in earlier:
+        before = earlier.graph._variables.get(name)
+        if before is None:
             continue
-        if earlier[name].shape != variables.shape:
+        if before._shape != variables._shape:
             raise ValueError(
-                f"'{name}' has shape {variables.shape}, but {earlier[name].shape} in the warm start"
+                f"'{name}' has shape {variables.shape}, but {before.shape} in the warm start"
             )
-        positions = variables._positions()
-        point[positions] = np.where(
-            problem.structure.free[positions], result[earlier[name]], point[positions]
-        )
+        positions = variables._positions()[: before._count]
+        values = result._at.point[before._positions()[: variables._count]]
+        if variables._manifold is not None and variables._manifold is not before._manifold:
+            values = checked_elements(values, variables._manifold, name)
+        point[positions] = np.where(structure.is_not_fixed[positions], values, point[positions])
     _copy_multipliers(problem, result, point)
 
 
 def _copy_multipliers(problem: Problem, result: Result, point: Floats) -> None:
-    """Copy a result's multipliers into `point`: as one block if the layouts agree, or by name."""
+    """Copy a result's multipliers into `point`: as one block if the layouts agree, or by name.
+
+    A constraint that has gained or lost factors takes the rows that both have.
+    """
     shapes, earlier = problem.graph._constraint_shapes, result._problem
-    if earlier.structure is problem.structure and earlier.graph._constraint_shapes == shapes:
+    if earlier.structure is problem.structure and earlier.graph._layout == problem.graph._layout:
         first = problem.structure.variable_count
         point[first:] = result._at.point[first:]
-    else:
-        _set_multipliers(
-            problem, {k: v for k, v in result.multipliers.items() if k in shapes}, point
-        )
+        return
+    given = {name: values for name, values in result.multipliers.items() if name in shapes}
+    for name, values in given.items():
+        if values.shape != shapes[name] and values.shape[1:] == shapes[name][1:]:
+            given[name] = np.zeros(shapes[name])
+            given[name][: len(values)] = values[: shapes[name][0]]
+    _set_multipliers(problem, given, point)
 
 
 def _set_multipliers(problem: Problem, given: Mapping[str, ArrayLike], point: Floats) -> None:

@@ -57,9 +57,14 @@ class PlateauError(SolveEndedError):
 
 
 def find_lower_neighbour(
-    problem: Problem, current: Linearisation, check_time: Callable[[], None]
+    problem: Problem,
+    current: Linearisation,
+    check_time: Callable[[], None],
+    is_regular: bool = False,
 ) -> Linearisation | None:
     """Search along a direction of negative or zero curvature for a point with a lower Lagrangian.
+
+    `is_regular` says that the Gauss-Newton system is known to be nonsingular here.
 
     Returns:
         That point, or None if `current` is no saddle point as far as this search can tell.
@@ -76,11 +81,11 @@ def find_lower_neighbour(
         exact, active, np.minimum(scale, exact.equilibration())
     )
     check_time()
-    if direction is None and system.factorise_safely(active)[1]:  # The system is singular.
+    if direction is None and not is_regular and system.factorise_safely(active)[1]:
         direction = _null_direction(exact, active, _FLAT_CURVATURE)
     if direction is None or not direction.any():
         return None
-    sizes = np.maximum(np.abs(current.point[: structure.size]), 1)
+    sizes = np.maximum(structure.retraction.magnitudes(current.point[: structure.size]), 1)
     direction = direction / np.abs(direction / sizes).max()
     hard = slice(structure.first_hard, structure.size)
 
@@ -90,8 +95,7 @@ def find_lower_neighbour(
     threshold = lagrangian(current) - _MIN_RELATIVE_DECREASE * current.cost - _MIN_ABSOLUTE_DECREASE
     for length in _PROBE_LENGTHS:
         check_time()
-        point = current.point.copy()
-        point[: structure.size] += length * direction
+        point = structure.retraction.moved(current.point, length * direction)
         trial = problem.linearise(project_onto_bounds(problem, point))
         if lagrangian(trial) < threshold:
             return trial
@@ -124,9 +128,10 @@ def raise_if_undetermined(progress: Progress, problem: Problem, solution: Linear
         ):
             return
         progress.check_time()
-        point, count = solution.point.copy(), structure.variable_count
+        point, count = solution.point, structure.variable_count
         noise = np.random.default_rng(0).uniform(-_PERTURBATION, _PERTURBATION, count)
-        point[:count] += noise * structure.free[:count] * np.maximum(np.abs(point[:count]), 1.0)
+        sizes = np.maximum(structure.retraction.magnitudes(point[:count]), 1.0)
+        point = structure.retraction.moved(point, noise * structure.free[:count] * sizes)
         nearby = problem.linearise(project_onto_bounds(problem, point))
         if not math.isnan(nearby.cost):
             direction = _null_direction(problem.kkt_system(nearby), active, tolerance)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from time import perf_counter
 
 import numpy as np
 
-from ..diagnosis import not_finite_message, worst_violation
+from ..diagnosis import fixed_conflict_message, not_finite_message, worst_violation
 from ..graphs.graph import Graph
-from ..result import Result, Status
+from ..result import Iteration, Result, Status
 from ..systems.compile_errors import CompileError
 from ..systems.kernel_choice import NUMPY_KERNELS, choose_kernels, fall_back_to_numpy
 from ..systems.numpy_kernels import NumpyKernels
@@ -47,6 +48,7 @@ def solve(
     soft_weight: float = 1e8,
     compiled: bool | None = None,
     check_minimum: bool | None = None,
+    on_iteration: Callable[[Iteration], None] | None = None,
 ) -> Result:
     """Find a local minimum of the graph's cost subject to its constraints.
 
@@ -84,6 +86,8 @@ def solve(
             is singular or has no narrow band, or the solve needed safeguards. By default, a warm
             start or initial multipliers mean `False`, and other solves skip it only if they were
             also quick and moved every variable.
+        on_iteration: A function that is called with each entry of the history as it is made, for
+            example to show progress.
 
     Returns:
         The solution, or the best iterate if the solve did not converge.
@@ -112,11 +116,13 @@ def solve(
     def solve_on(kernels: NumpyKernels, started_s: float) -> Result:
         problem = Problem(graph, kernels)
         initial = initial_iterate(problem, warm_start, initial_multipliers)
-        progress = Progress(problem, criteria, started_s, initial)
+        progress = Progress(problem, criteria, started_s, initial, on_iteration)
         try:
             if math.isnan(initial.cost):
                 message = f"{not_finite_message(problem, initial.point)}, at the initial values"
                 raise SolveEndedError(Status.NOT_FINITE, message, initial)
+            if initial.violation > criteria.constraint_tolerance:
+                _check_constant_constraints(progress, initial)
             if method == "soft":
                 check_positive("soft_weight", soft_weight)
                 solution = solve_with_soft_constraints(
@@ -146,6 +152,17 @@ def solve(
                 raise
             fall_back_to_numpy(error)
             return solve_on(NUMPY_KERNELS, perf_counter())
+
+
+def _check_constant_constraints(progress: Progress, initial: Linearisation) -> None:
+    """End the solve if a constraint on fixed variables is violated, since no step can help."""
+    problem = progress.problem
+    rows = problem.structure.constant_constraints
+    if len(rows) and initial.violations[rows].max() > progress.criteria.constraint_tolerance:
+        violations = np.zeros_like(initial.violations)
+        violations[rows] = initial.violations[rows]
+        message = fixed_conflict_message(problem, initial.point, violations)
+        raise SolveEndedError(Status.INFEASIBLE, message, initial)
 
 
 def _failed_result(progress: Progress, ended: SolveEndedError) -> Result:

@@ -8,6 +8,7 @@ best iterate. The tests on the size of a step are compiled with the main loop, a
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from time import perf_counter
 
 import numpy as np
@@ -62,11 +63,18 @@ class Progress:
         history: One entry for each iteration so far.
         candidates: The iterates among which the best is chosen.
         first_costs: For each formulation, the cost against which "near zero" is judged.
+        on_iteration: The user's function that is told of each iteration, if there is one.
     """
 
     def __init__(
-        self, problem: Problem, criteria: StoppingCriteria, started_s: float, initial: Linearisation
+        self,
+        problem: Problem,
+        criteria: StoppingCriteria,
+        started_s: float,
+        initial: Linearisation,
+        on_iteration: Callable[[Iteration], None] | None = None,
     ) -> None:
+        self.on_iteration = on_iteration
         self.initial_values = initial.point[: problem.structure.variable_count]
         self.problem = problem
         self.criteria = criteria
@@ -101,6 +109,8 @@ class Progress:
             iterate = self._without_penalties(problem, iterate)
         entry = iterate.cost, iterate.violation, step_norm, step_length
         self.history.append(tuple.__new__(Iteration, entry))  # Faster than the constructor.
+        if self.on_iteration is not None:
+            self.on_iteration(self.history[-1])
         if iterate.cost == iterate.cost:  # It is not NaN.
             self.candidates.append(iterate)
             if len(self.candidates) > _MAX_CANDIDATES:
@@ -152,7 +162,8 @@ class Progress:
             if structure is not problem.structure:
                 iterate = problem.linearise(iterate.point[: structure.size])
             structure = problem.structure
-        magnitudes = problem.kkt_system(iterate).abs_times(iterate.point[: structure.size])
+        sizes = structure.retraction.magnitudes(iterate.point[: structure.size])
+        magnitudes = problem.kkt_system(iterate).abs_times(sizes)
         allowed = tolerance + ROUNDING * magnitudes
         excess = iterate.violations - allowed[structure.variable_count :]
         return bool((excess[structure.first_hard - structure.variable_count :] <= 0).all())
@@ -171,7 +182,7 @@ class Progress:
 
 def residual_rounding_error(system: System, iterate: Linearisation) -> float:
     """Estimate how far rounding the variables can move the weighted residual norm √(Σ eᵀΩe)."""
-    variables = np.abs(iterate.point[: system.pattern.size])
+    variables = system.pattern.retraction.magnitudes(iterate.point[: system.pattern.size])
     variables[system.pattern.variable_count :] = 0.0
     return ROUNDING_IN_VARIABLES * math.sqrt(variables.dot(system.abs_times(variables)))
 
@@ -189,7 +200,8 @@ def try_zero_solution(
     """
     structure, point = problem.structure, current.point.copy()
     count = structure.variable_count
-    point[:count] *= np.abs(point[:count]) > _MAX_STEPS_TO_ZERO * np.abs(step.solution[:count])
+    sizes = structure.retraction.magnitudes(point[:count])
+    point[:count] *= sizes > _MAX_STEPS_TO_ZERO * np.abs(step.solution[:count])
     point[structure.first_hard : structure.size] = 0.0
     trial = problem.linearise(point)
     noise = residual_rounding_error(problem.kkt_system(trial), trial)

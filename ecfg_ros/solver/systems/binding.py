@@ -45,6 +45,8 @@ def binding_of(graph: Graph, batches: Sequence[Batch]) -> Binding:
     parts: list[Hashable] = [graph._size]
     for fixed in graph._fixed:
         parts += fixed._key, fixed._shape
+    for curved in graph._on_manifolds:
+        parts += curved._manifold, curved._key
     for batch in batches:
         term = batch.term
         parts += term._tape, batch.kind
@@ -69,6 +71,8 @@ def _structure_of(graph: Graph, batches: Sequence[Batch], edges: Sequence[Edge])
     parts: list[Hashable] = [graph._size]
     for fixed in graph._fixed:
         parts += fixed._key, fixed._shape
+    for curved in graph._on_manifolds:
+        parts += curved._manifold, curved._key
     for batch, edge in zip(batches, edges, strict=True):
         parts += edge.pattern, batch.term._count, *(each._key for each in batch.term._variables)
     key = tuple(parts)

@@ -6,7 +6,8 @@ sparsity pattern decides what does:
 - A narrow band with a diagonal H: the range-space method (`range_space`).
 - Any other narrow band: banded LU with partial pivoting.
 - A narrow band with a few dense rows: banded LU, and a dense Schur complement for those rows.
-- Anything else: SuperLU's sparse LU.
+- Anything else: sparse Cholesky with iterative refinement (`quasi_definite`). If that fails,
+  SuperLU's sparse LU with pivoting.
 
 If the pivots look suspect, K is equilibrated and factorised again. If it is still singular, it is
 regularised to [[H + εI, Aᵀ], [A, -εI]], and iterative refinement restores the accuracy.
@@ -25,6 +26,7 @@ from scipy.sparse.linalg import splu
 from ..arrays import Floats, Indices, Mask
 from .numpy_kernels import Factorisation, NumpyKernels, pivot_ratio
 from .pattern import Pattern
+from .quasi_definite import factorise_constrained, factorise_unconstrained
 
 # The pivot ratio is the smallest pivot over the largest. Below this value the matrix is either
 # singular or badly scaled, and equilibrating it tells which.
@@ -107,7 +109,18 @@ class System(NamedTuple):
             return self.kernels.factorise_band(pattern, self.entries, active, self.diagonal)
         if pattern.is_bordered and pattern.core is not None:
             return self._factorise_bordered(pattern.core, active)
-        return self._factorise_sparse(active)
+        return self._factorise_without_pivoting(active) or self._factorise_by_lu(active)
+
+    def _factorise_without_pivoting(self, active: Mask) -> Factorisation | None:
+        kernels, pattern, entries, diagonal = self
+        diagonal = np.zeros(pattern.size) if diagonal is None else diagonal
+        is_unknown = pattern.is_unknown(active)
+        if not is_unknown[pattern.variable_count :].any():
+            curvature = self.hessian_diagonal()
+            return factorise_unconstrained(kernels, pattern, entries, diagonal, curvature)
+        # A slight regularisation must not be taken for the scale of a constraint.
+        scale = self._replace(diagonal=None).equilibration()
+        return factorise_constrained(kernels, pattern, entries, diagonal, is_unknown, scale)
 
     def _factorise_bordered(self, core: Pattern, active: Mask) -> Factorisation:
         """Factorise the banded core, and the Schur complement of the dense border rows."""
@@ -142,7 +155,7 @@ class System(NamedTuple):
         ratio = pivot_ratio(np.append(np.nan_to_num(lu.diagonal()), 1.0))
         return Factorisation(solve, min(band.pivot_ratio, ratio))
 
-    def _factorise_sparse(self, active: Mask) -> Factorisation:
+    def _factorise_by_lu(self, active: Mask) -> Factorisation:
         pattern = self.pattern
         unknowns = pattern.unknowns(active)
         matrix = self.matrix(unknowns)
@@ -180,7 +193,7 @@ class System(NamedTuple):
         inner = scaled.factorise(active)
         if self.pattern.is_bordered and not inner.pivot_ratio > 0:
             # The banded core can be singular although the whole matrix is not.
-            inner = scaled._factorise_sparse(active)
+            inner = scaled._factorise_by_lu(active)
         ratio = inner.pivot_ratio
         if not ratio > _SINGULAR_PIVOT_RATIO:
             inner = scaled.regularised(REGULARISATION).factorise(active)
@@ -196,10 +209,8 @@ class System(NamedTuple):
 
     def hessian_diagonal(self) -> Floats:
         """Return |diag(H)|, with zeros for the multipliers."""
-        pattern, first = self.pattern, self.pattern.first_constraint_entry
-        rows = pattern.rows[:first]
-        on_diagonal = self.entries[:first] * (rows == pattern.columns[:first])
-        return 2.0 * np.abs(np.bincount(rows, on_diagonal, pattern.size))
+        pattern, chosen = self.pattern, self.pattern.diagonal_entries
+        return 2.0 * np.abs(np.bincount(pattern.rows[chosen], self.entries[chosen], pattern.size))
 
     def equilibration(self) -> Floats:
         """Return a diagonal scaling S for which SKS does not depend on the user's units.

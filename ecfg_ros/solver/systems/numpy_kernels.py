@@ -15,6 +15,8 @@ from ..graphs.batches import Batch
 from .binding import Binding
 from .pattern import Pattern
 from .range_space import MIN_RANGE_SPACE_PIVOT_RATIO
+from .sparse.layout import SparseLayout
+from .sparse.superlu import Cholesky, factorise_by_superlu
 
 # The relative rounding error allowed in a constraint's value, as a fraction of its terms.
 ROUNDING = 1e-13
@@ -202,6 +204,16 @@ class NumpyKernels:
             return solution
 
         return Factorisation(solve, ratio)
+
+    def factorise_condensed(
+        self, layout: SparseLayout, entries: Floats, diagonal: Floats, weights: Floats
+    ) -> Cholesky | None:
+        """Factorise H + diag(diagonal) + Aᵀ diag(weights) A by sparse Cholesky.
+
+        Returns:
+            None if the matrix is not positive definite.
+        """
+        return factorise_by_superlu(layout, entries, diagonal, weights)
 
     def update_active_set(
         self,

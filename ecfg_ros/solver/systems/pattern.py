@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Indices, Mask
 from .ordering import narrow_band_order
 from .range_space import RangeSpace, analyse_range_space
+from .retraction import Retraction
 
-# Beyond this bandwidth, sparse LU is faster than banded LU.
+# Beyond this bandwidth, a sparse factorisation is faster than banded LU.
 _MAX_BANDWIDTH = 48
-# The most dense rows that are split off as a border. With more, sparse LU takes the whole matrix.
+# The most dense rows that are split off as a border. With more, the matrix counts as sparse.
 _MAX_BORDER = 64
 # A row with more off-diagonal entries than this counts as dense.
 _MAX_SPARSE_ENTRIES = 8 * _MAX_BANDWIDTH
@@ -63,15 +64,30 @@ class Pattern:
         rows: The row of each entry.
         columns: The column of each entry.
         free: Which variables and multipliers are unknowns, and not fixed.
+        retraction: Moves a point by a solution of the system.
+        blocks: For each scalar variable, the number of the vector that it is a component of.
+        base: The pattern that this one adds entries to, if that has no narrow band.
         size: The number of variables and multipliers.
         order: The unknowns, in an order that makes the band narrow.
         border: The few unknowns with dense rows, such as a parameter that all factors share.
         core: The pattern without the border, if there is a border.
         is_banded: Whether the whole matrix has a narrow band.
         is_bordered: Whether there is a border, and the core has a narrow band.
+        is_sparse: Whether it is neither, so that sparse Cholesky applies.
+        sparse_layout: Where `sparse.layout` keeps its analysis.
     """
 
-    def __init__(self, rows: Indices, columns: Indices, free: Mask, offsets: BlockOffsets) -> None:
+    def __init__(
+        self,
+        rows: Indices,
+        columns: Indices,
+        free: Mask,
+        offsets: BlockOffsets,
+        retraction: Retraction,
+        blocks: Indices,
+        base: Pattern | None = None,
+    ) -> None:
+        self.retraction, self.blocks, self.base = retraction, blocks, base
         self.rows, self.columns, self.free, self._offsets = rows, columns, free, offsets
         self.variable_count, self.first_hard, self.first_inequality = offsets[:3]
         self.first_constraint_entry, self.first_inequality_entry = offsets[3:]
@@ -79,25 +95,38 @@ class Pattern:
         self.entry_count = len(rows)
         self.inequality_count = self.size - self.first_inequality
         self.empty_active_set: Mask = np.zeros(self.inequality_count, dtype=bool)
-        used = free[rows] & free[columns]
-        self.border = _dense_unknowns(rows[used], columns[used], self.size, self.variable_count)
         self.core: Pattern | None = None
-        self.bandwidth = 0
+        self.bandwidth, self.is_banded = 0, False
+        if base is None:
+            self._find_band()
+        else:  # More entries cannot narrow the band.
+            self.border: Indices = base.border
+            self.order: Indices = base.order
+        self.is_bordered: bool = self.core is not None and self.core.is_banded
+        self.is_sparse = not (self.is_banded or self.is_bordered)
+        self.sparse_layout: Any = None
+        self._latest_layout: tuple[bytes, BandLayout] | None = None
+        self._extended: tuple[object, Pattern] | None = None
+
+    def _find_band(self) -> None:
+        """Split off any border, and order the other unknowns for a narrow band."""
+        free = self.free
+        used = free[self.rows] & free[self.columns]
+        rows, columns = self.rows[used], self.columns[used]
+        self.border = _dense_unknowns(rows, columns, self.size, self.variable_count)
         if len(self.border):
-            without_border = free.copy()
-            without_border[self.border] = False
-            self.core = Pattern(rows, columns, without_border, offsets)
-            self.order: Indices = np.append(self.core.order, self.border)
-            self.is_banded = False
+            free = free.copy()
+            free[self.border] = False
+            self.core = Pattern(
+                self.rows, self.columns, free, self._offsets, self.retraction, self.blocks
+            )
+            self.order = np.append(self.core.order, self.border)
         else:
-            order, self.bandwidth = narrow_band_order(self.size, rows[used], columns[used])
+            order, self.bandwidth = narrow_band_order(self.size, rows, columns)
             self.order = order[free[order]]
             # Only the active inequalities are factorised, and those are seldom more than half.
             kept = self.size - self.inequality_count / 2
             self.is_banded = self.bandwidth * kept <= _MAX_BANDWIDTH * self.size
-        self.is_bordered: bool = self.core is not None and self.core.is_banded
-        self._latest_layout: tuple[bytes, BandLayout] | None = None
-        self._extended: tuple[object, Pattern] | None = None
 
     def with_hessian_entries(self, rows: Indices, columns: Indices) -> Pattern:
         """Return this pattern with more entries between variables, placed before its own."""
@@ -109,9 +138,21 @@ class Pattern:
             first_inequality_entry=self.first_inequality_entry + len(rows),
         )
         rows, columns = np.append(rows, self.rows), np.append(columns, self.columns)
-        extended = Pattern(rows, columns, self.free, offsets)
+        extended = Pattern(
+            rows,
+            columns,
+            self.free,
+            offsets,
+            self.retraction,
+            self.blocks,
+            self if self.is_sparse else None,
+        )
         self._extended = key, extended
         return extended
+
+    def is_unknown(self, active: Mask) -> Mask:
+        """Return which variables are free, and which constraints are enforced."""
+        return np.append(self.free[: self.first_inequality], active)
 
     def unknowns(self, active: Mask) -> Indices:
         """Return the unknowns in order, without the multipliers of inactive inequalities."""
@@ -141,6 +182,11 @@ class Pattern:
         if latest is None or latest[0] != key:
             latest = self._latest_layout = key, self._lay_out(active)
         return latest[1]
+
+    @cached_property
+    def diagonal_entries(self) -> Indices:
+        """Which entries lie on the diagonal. All of them belong to H."""
+        return np.flatnonzero(self.rows == self.columns)
 
     @cached_property
     def range_space(self) -> RangeSpace | None:

@@ -12,6 +12,11 @@ from ..graphs.batches import Batch
 from ..graphs.edges import Edge, Role
 from ..graphs.graph import Graph
 from .pattern import BlockOffsets, Pattern
+from .retraction import Retraction
+
+# The components of a vector up to this size are eliminated together. A longer vector may be used
+# only a few components at a time, and would then make the factors needlessly dense.
+_MAX_BLOCK_SIZE = 32
 
 
 class BatchIndices(NamedTuple):
@@ -44,6 +49,9 @@ class Structure(Pattern):
     Attributes:
         constraint_count: The number of scalar constraints, and so of multipliers.
         free_variable_count: The number of scalar variables that are not fixed.
+        is_not_fixed: Which scalars of a point the user has not fixed. Unlike `free`, it includes
+            every component of a variable on a manifold.
+        constant_constraints: The scalar constraints that involve no free variable.
         first_cost: Where the costs begin in the output buffer.
         output_size: The length of the output buffer.
         gradient_rows: The element of the gradient that each gradient entry adds to.
@@ -71,11 +79,18 @@ class Structure(Pattern):
         free = np.ones(graph._size + self.constraint_count, dtype=bool)
         for variables in graph._fixed:
             free[variables._positions()] = False
+        self.is_not_fixed = free.copy()
+        retraction = Retraction(graph, free)
+        for manifold, positions in retraction.groups:
+            free[positions[:, manifold.dimension :]] = False
         used = np.concatenate([free[self.rows] & free[self.columns], free[self.gradient_rows]])
         # Derivatives with respect to fixed variables are set to zero. They may be infinite, and
         # must have no effect.
         self.unused = np.flatnonzero(~used)
         self.free_variable_count = int(np.count_nonzero(free[: graph._size]))
+        is_movable = np.zeros(len(free), dtype=bool)
+        is_movable[self.rows[free[self.columns]]] = True
+        self.constant_constraints = np.flatnonzero(~is_movable[graph._size :])
         first_hard = graph._size + sizes[0]
         free[graph._size : first_hard] = False
         offsets = BlockOffsets(
@@ -85,7 +100,7 @@ class Structure(Pattern):
             first_constraint_entry=entry_counts[0],
             first_inequality_entry=entry_counts[0] + entry_counts[1],
         )
-        super().__init__(self.rows, self.columns, free, offsets)
+        super().__init__(self.rows, self.columns, free, offsets, retraction, variable_blocks(graph))
         # A constraint with the value v is violated by max(v, sign·v), where the sign is -1 for an
         # equality and 0 for an inequality.
         self.violation_signs = np.zeros(self.constraint_count)
@@ -136,6 +151,18 @@ class Structure(Pattern):
             )
             multiplier = span.stop
         self.output_size = cursors[-1]
+
+
+def variable_blocks(graph: Graph, whole_name: str | None = None) -> Indices:
+    """Return an ascending label for each scalar variable, which a vector's components share.
+
+    Long vectors are split into scalars, unless they have the name `whole_name`.
+    """
+    blocks = np.arange(graph._size)
+    for name, variables in graph._variables.items():
+        if variables._shape and (variables._shape[0] <= _MAX_BLOCK_SIZE or name == whole_name):
+            blocks[variables._positions()] = variables._start_array()[:, None]
+    return blocks
 
 
 def _as_view(indices: Indices) -> slice | Indices:

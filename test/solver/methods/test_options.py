@@ -32,8 +32,8 @@ def test_a_warm_start_keeps_the_new_fixed_values_and_checks_shapes():
     first = solve(graph_from([1.0, 0.0])[0])
     graph, x = graph_from([2.0, 0.0])
     assert solve(graph, warm_start=first, max_iterations=0)[x].tolist() == [2, 5]
-    with pytest.raises(ValueError, match=r"'x' has shape \(3,\)"):
-        solve(graph_from([0.0, 0.0, 0.0])[0], warm_start=first)
+    with pytest.raises(ValueError, match=r"'x' has shape \(3, 1\)"):
+        solve(graph_from([[0.0], [0.0], [0.0]])[0], warm_start=first)
 
 
 @pytest.mark.parametrize("method", ["kkt", "augmented_lagrangian"])

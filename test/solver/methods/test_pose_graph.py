@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 from scipy.optimize import least_squares
-from scipy.sparse.linalg import splu
 
 from ecfg_ros.solver import Graph, factor, solve
 from ecfg_ros.solver.methods import hessian
-from ecfg_ros.solver.systems import linear
+from ecfg_ros.solver.systems import binding, linear
+from ecfg_ros.solver.systems.sparse import layout
 
 
 def error(a, b, *, measured):
@@ -84,19 +84,19 @@ def test_a_graph_with_no_anchor_is_undetermined(count):
     assert solve(grid_walk(count)[0]).status == "undetermined"
 
 
-def test_the_second_order_check_fills_in_no_more_than_an_iteration(monkeypatch):
-    fills = {linear: [], hessian: []}
-    for module, found in fills.items():
-
-        def counted(*given, found=found, **options):
-            factors = splu(*given, **options)
-            found.append(factors.nnz)
-            return factors
-
-        monkeypatch.setattr(module, "splu", counted)
-    graph, poses, _, _ = grid_walk(3000)
+@pytest.mark.parametrize("constrained", [False, True])
+def test_one_ordering_serves_a_whole_solve_without_pivoting(monkeypatch, constrained):
+    analyses, analyse = [], layout.analyse
+    monkeypatch.setattr(layout, "analyse", lambda *given: analyses.append(1) or analyse(*given))
+    monkeypatch.setattr(binding, "_structures", {})
+    monkeypatch.setattr(binding, "_bindings", {})
+    for module in (linear, hessian):
+        monkeypatch.delattr(module, "splu")
+    graph, poses, _, (first, second, measured) = grid_walk(3000)
     graph.fix(poses[0])
-    result = solve(graph)
-    assert result.converged
-    assert max(fills[hessian]) <= 1.1 * fills[linear][0]
-    assert len(fills[linear]) + len(fills[hessian]) <= result.iterations + 4
+    if constrained:
+        chosen = slice(0, 3000, 50)
+        graph.equality(between(poses[first[chosen]], poses[second[chosen]], measured=measured[chosen]))
+    assert solve(graph).converged
+    assert solve(graph).converged
+    assert len(analyses) == 1

@@ -30,6 +30,8 @@ def take_full_steps(
             problem.evaluator.is_compiled
             and problem is progress.problem
             and problem.structure.is_banded
+            and not problem.graph._on_manifolds
+            and progress.on_iteration is None
         ):
             compiled = _compiled_loop_class()(progress, problem, current)
             outcome, solution, is_singular = compiled.iterate()

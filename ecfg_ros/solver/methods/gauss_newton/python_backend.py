@@ -83,7 +83,10 @@ class PythonLoopState(Subproblem):
 
     def decrement_noise(self) -> float:
         step, pattern = self.step, self.step.system.pattern
-        first, variables = pattern.first_hard, np.abs(self.point[: pattern.size])
+        first, variables = (
+            pattern.first_hard,
+            pattern.retraction.magnitudes(self.point[: pattern.size]),
+        )
         variables[pattern.variable_count :] = 0.0
         errors = ROUNDING_IN_VARIABLES * step.system.abs_times(variables)
         from_constraints = (
@@ -110,7 +113,7 @@ class PythonLoopState(Subproblem):
         structure, trial = self.problem.structure, self.trial
         count, first = structure.variable_count, structure.first_hard
         sizes = np.zeros(structure.size)
-        sizes[:count] = np.abs(trial.point[:count])
+        sizes[:count] = structure.retraction.magnitudes(trial.point[:count])
         # A variable whose solution is zero would never pass a purely relative test, so each size
         # has a floor that follows the largest variable.
         initial_size = np.abs(self.progress.initial_values).max(initial=0.0)

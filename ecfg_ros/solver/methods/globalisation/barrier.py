@@ -115,7 +115,7 @@ class _BarrierMethod:
         self, progress: Progress, problem: Problem, start: Linearisation, initial_gap: float
     ) -> None:
         self._progress, self._problem, structure = progress, problem, problem.structure
-        self._variable_count = structure.variable_count
+        self._variable_count, self._retraction = structure.variable_count, structure.retraction
         self._first_inequality = structure.first_inequality
         self._inequality_count = max(structure.inequality_count, 1)
         self._system = BarrierSystem(problem, start)
@@ -135,7 +135,8 @@ class _BarrierMethod:
                 break
             previous_point = current.linearisation.point
             current, length, decrement_squared = accepted
-            change = (current.linearisation.point - previous_point)[: self._variable_count]
+            change = self._retraction.difference(previous_point, current.linearisation.point)
+            change = change[: self._variable_count]
             full_norm = math.sqrt(change @ change) / length
             progress.add_iteration(problem, current.linearisation, full_norm, length)
             stalled_steps = stalled_steps + 1 if length < _STALLED_LENGTH else 0
@@ -266,7 +267,7 @@ class _BarrierMethod:
     ) -> _BarrierIterate:
         """Apply a step. The inequality multipliers take a step length of their own."""
         first, slack = self._first_inequality, current.slack + length * slack_step
-        point = current.linearisation.point + length * step
+        point = self._retraction.moved(current.linearisation.point, length * step)
         multipliers = current.linearisation.point[first:]
         dual_step = step[first:] - multipliers
         multipliers = multipliers + _max_length(multipliers, dual_step) * dual_step

@@ -208,7 +208,8 @@ def _magnitudes(problem: Problem, point: Floats) -> Floats:
     standstill.
     """
     sizes = np.zeros(problem.structure.size)
+    magnitudes = problem.structure.retraction.magnitudes(point)
     for variables in problem.graph._variables.values():
         positions = variables._positions()
-        sizes[positions] = np.abs(point[positions]).max(axis=0, initial=0.0)
+        sizes[positions] = magnitudes[positions].max(axis=0, initial=0.0)
     return sizes

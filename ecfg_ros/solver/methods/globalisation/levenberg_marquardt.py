@@ -86,7 +86,8 @@ class _LevenbergMarquardt:
             trial = self._next_iterate(current)
             if trial is None:
                 return current
-            norm = float(np.linalg.norm((trial.point - current.point)[: self._variable_count]))
+            change = self._problem.structure.retraction.difference(current.point, trial.point)
+            norm = float(np.linalg.norm(change[: self._variable_count]))
             self._progress.add_iteration(self._problem, trial, norm, 1.0)
             current = trial
 

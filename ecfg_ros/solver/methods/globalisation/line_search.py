@@ -284,7 +284,9 @@ class LineSearchSqp:
         if step.system.diagonal is not None and self._damping > _HEAVY_DAMPING:
             return False
         structure = self._structure
-        terms = step.system.abs_times(current.point[: structure.size])
+        terms = step.system.abs_times(
+            structure.retraction.magnitudes(current.point[: structure.size])
+        )
         noise = _ROUNDING_IN_MERIT * (current.cost + weights.dot(terms[structure.first_hard :]))
         cost_noise = math.sqrt(current.cost) * residual_rounding_error(step.system, current)
         return bool(change <= noise + cost_noise)

@@ -76,7 +76,7 @@ def minimise(
         ):
             return current
         try:
-            return confirm_minimum(progress, problem, current)
+            return confirm_minimum(progress, problem, current, is_regular)
         except PlateauError:
             current = _minimise_safeguarded(progress, problem, initial, _WIDE_GAP)
     elif problem.formulation is Formulation.PENALISED:
@@ -92,21 +92,25 @@ def minimise(
     return confirm_minimum(progress, problem, current)
 
 
-def confirm_minimum(progress: Progress, problem: Problem, current: Linearisation) -> Linearisation:
+def confirm_minimum(
+    progress: Progress, problem: Problem, current: Linearisation, is_regular: bool = False
+) -> Linearisation:
     """Run the second-order check on a stationary point, and return the minimum that it leads to.
+
+    `is_regular` says that the last step's matrix was nonsingular, which saves a factorisation.
 
     Raises:
         SolveEndedError: If the minimum is not isolated, or the solve fails after leaving a saddle.
     """
     for _ in range(MAX_SADDLE_ESCAPES):
         progress.check_time()
-        neighbour = find_lower_neighbour(problem, current, progress.check_time)
+        neighbour = find_lower_neighbour(problem, current, progress.check_time, is_regular)
         if neighbour is None:
             break
         found = _minimise_safeguarded(progress, problem, neighbour, _NARROW_GAP)
         if not found.cost < current.cost * (1 - _MIN_ESCAPE_GAIN):
             break
-        current = found
+        current, is_regular = found, False
     raise_if_undetermined(progress, problem, current)
     return current
 
@@ -127,7 +131,7 @@ def may_skip_second_order_check(
     symmetric start, and such a start shows as a variable that never moved.
     """
     structure = problem.structure
-    if not (is_regular and (structure.is_banded or structure.is_bordered)):
+    if structure.is_sparse or not is_regular:
         return False
     if check_minimum is not None:
         return not check_minimum

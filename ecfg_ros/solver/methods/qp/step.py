@@ -49,8 +49,8 @@ class QpStep(NamedTuple):
         """Return the point that the fraction `length` of this step leads to."""
         pattern = self.system.pattern
         if length == 1.0 and len(point) == pattern.first_inequality:
-            return point + self.solution
-        moved = point.copy()
-        moved[pattern.first_inequality : pattern.size] *= 1 - length
-        moved[: pattern.size] += self.solution if length == 1.0 else length * self.solution
-        return moved
+            return pattern.retraction.moved(point, self.solution)
+        start = point.copy()
+        start[pattern.first_inequality : pattern.size] *= 1 - length
+        step = self.solution if length == 1.0 else length * self.solution
+        return pattern.retraction.moved(start, step)

@@ -187,7 +187,7 @@ def _relaxed(step: QpStep, point: Floats) -> QpStep:
     is_enforced[pattern.first_inequality :] = step.active
     residual = (step.gradient + system.times(step.solution)) * is_enforced
     noise = _REGULARISED_ACCURACY * (np.abs(step.gradient) + system.abs_times(step.solution))
-    noise += ROUNDING * system.abs_times(point[: pattern.size])
+    noise += ROUNDING * system.abs_times(pattern.retraction.magnitudes(point[: pattern.size]))
     if not np.count_nonzero(residual):
         return step
     gradient = step.gradient - residual

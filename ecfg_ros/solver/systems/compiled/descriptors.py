@@ -1,7 +1,7 @@
 """The structs through which compiled code reads a sparsity pattern and a graph's batches.
 
-Their fields have the names of the attributes of `Pattern`, `RangeSpace` and `Structure`. Each
-struct is packed once, and then passed by its address.
+Their fields have the names of the attributes of `Pattern`, `RangeSpace`, `Structure` and
+`SparseLayout`. Each struct is packed once, and then passed by its address.
 """
 
 from __future__ import annotations
@@ -9,10 +9,12 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from numba.extending import get_cython_function_address
 
 from ..pattern import Pattern
+from ..sparse.layout import SparseLayout
 from ..structure import BatchIndices, Structure
-from .native import FLOATS, INDICES, INTEGER, Packed, Struct
+from .native import FLOATS, INDICES, INTEGER, MASK, Packed, Struct
 
 PATTERN = Struct(
     "Pattern",
@@ -27,6 +29,15 @@ BATCHES = Struct(
     (INTEGER, "size variable_count entry_count first_cost output_size unused_count batch_count"),
     (INDICES, "unused gradient_rows calls"),
     (FLOATS, "violation_signs"),
+)
+FRONTS = Struct(
+    "Fronts",
+    (INTEGER, "count front_count max_size stack_start index_start dpotrf dtrsm dsyrk"),
+    (INDICES, "own_starts members member_starts parents factor_starts"),
+    (INDICES, "hessian_entries hessian_rows hessian_columns hessian_starts"),
+    (INDICES, "jacobian_entries jacobian_columns jacobian_starts row_starts"),
+    (MASK, "letters"),
+    (FLOATS, "signs"),
 )
 
 
@@ -68,6 +79,43 @@ def descriptor_of(pattern: Pattern) -> PatternDescriptor:
         attributes.setdefault("descriptor", PatternDescriptor(pattern))
     descriptor: PatternDescriptor = attributes["descriptor"]
     return descriptor
+
+
+class FrontsDescriptor(Packed):
+    """A `SparseLayout` packed as the struct `FRONTS`, with SciPy's own LAPACK and BLAS routines.
+
+    Attributes:
+        max_size: The number of rows of the largest front.
+        buffer_size: The floats that a factorisation needs.
+    """
+
+    def __init__(self, layout: SparseLayout) -> None:
+        tree, count = layout.tree, len(layout.unknowns)
+        own, sizes = np.diff(tree.own_starts), np.diff(tree.member_starts)
+        factor_starts = np.cumsum(own * sizes) - own * sizes
+        # Each front takes its children's updates off the stack, and puts its own on.
+        updates = (sizes - own) ** 2
+        taken = np.bincount(tree.parents + 1, updates, len(own) + 1)[1:]
+        stack_start = int((factor_starts + sizes**2).max())
+        index_start = stack_start + int(np.cumsum(updates - taken).max())
+        self.max_size = int(sizes.max())
+        self.buffer_size = index_start + count + len(own) + self.max_size + 2
+        values = vars(layout) | tree._asdict()
+        names = "hessian_entries", "hessian_rows", "hessian_columns", "hessian_starts"
+        values |= zip(names, layout.hessian_by_front, strict=True)
+        for library, name in ("lapack", "dpotrf"), ("blas", "dtrsm"), ("blas", "dsyrk"):
+            values[name] = get_cython_function_address(f"scipy.linalg.cython_{library}", name)
+        values |= {
+            "count": count,
+            "front_count": len(own),
+            "max_size": self.max_size,
+            "stack_start": stack_start,
+            "index_start": index_start,
+            "factor_starts": factor_starts,
+            "letters": np.frombuffer(b"LRTN", np.uint8),
+            "signs": np.array([1.0, -1.0]),
+        }
+        super().__init__([values[name] for name in FRONTS.fields])
 
 
 def pack_indices(indices: BatchIndices, constants: Any, data_starts: list[int]) -> Packed:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,11 @@ from ..binding import Binding
 from ..numpy_kernels import Evaluator, Factorisation, Linearisation, NumpyKernels, bind_batch
 from ..pattern import Pattern
 from ..range_space import MIN_RANGE_SPACE_PIVOT_RATIO
-from . import factorisations, loops
+from ..sparse.layout import SparseLayout
+from ..sparse.superlu import Cholesky
+from . import factorisations, loops, multifrontal
 from .cache import compile_functions, source_of
-from .descriptors import descriptor_of, pack_batches, pack_indices
+from .descriptors import FrontsDescriptor, descriptor_of, pack_batches, pack_indices
 from .native import FLOAT, FLOATS, INDICES
 
 _FACTOR_SIGNATURE = {"kernel": FLOAT(INDICES, FLOATS, FLOATS, FLOATS)}
@@ -153,6 +156,30 @@ class CompiledKernels(NumpyKernels):
             "factorise_range_space", "solve_range_space", pattern, active, entries, entries, factors
         )
         return found if found.pivot_ratio > MIN_RANGE_SPACE_PIVOT_RATIO else None
+
+    def factorise_condensed(
+        self, layout: SparseLayout, entries: Floats, diagonal: Floats, weights: Floats
+    ) -> Cholesky | None:
+        if "fronts" not in layout.prepared:
+            layout.prepared.setdefault("fronts", FrontsDescriptor(layout))
+        fronts, module = layout.prepared["fronts"], self._multifrontal
+        factors, pivots = np.empty(fronts.buffer_size), np.append(diagonal, weights)
+        if not self.enter(
+            module.factorise_fronts.address, fronts.address, entries, pivots, factors
+        ):
+            return None
+
+        def solve(right_side: Floats) -> Floats:
+            solution, work = right_side.copy(), np.empty(fronts.max_size)
+            self.enter(module.solve_fronts.address, fronts.address, factors, solution, work)
+            return solution
+
+        return Cholesky(solve=solve, pivots=pivots[: len(diagonal)])
+
+    @cached_property
+    def _multifrontal(self) -> Any:
+        """Compile on first use, since a controller's banded graphs never need this."""
+        return compile_functions(source_of(multifrontal), multifrontal.SIGNATURES)
 
     def _factorise(
         self, factorise_name: str, solve_name: str, pattern: Pattern, *arrays: Any

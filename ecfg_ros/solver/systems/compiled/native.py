@@ -27,6 +27,7 @@ from .numba_internals import llvm_type
 
 FLOAT, INTEGER = types.float64, types.intp
 FLOATS, INDICES, MASK = (types.CPointer(each) for each in (FLOAT, INTEGER, types.uint8))
+INT32S = types.CPointer(types.int32)
 _SLOT = ir.IntType(64)
 _VOID_POINTER = ir.IntType(8).as_pointer()
 
