@@ -46,38 +46,42 @@ class Program:
 
     Attributes:
         constants: The array to pass to the generated code.
-        compiled: The Numba kernel, once the compiled back end has made one.
+        loads: The name and the index of each input that is read.
+        data_loads: The name, the argument and the index within it of each datum that is read.
+        steps: The name of each result, by its operation and the source text of its arguments.
+        outputs: The source text of each output.
+        compiled: The Numba kernel or the bytecode, once the compiled back end has made one.
         length: The number of operations and outputs.
     """
 
     def __init__(
         self, inputs: Sequence[Expr], data_per_factor: Sequence[bool], outputs: Sequence[Value]
     ) -> None:
-        self._data_per_factor = data_per_factor
+        self.data_per_factor = data_per_factor
         self._constants: list[float] = []
         self._constant_starts: dict[Any, int] = {}
-        self._loads: list[tuple[str, int]] = []
-        self._data_loads: list[tuple[str, int, tuple[int, ...]]] = []
-        self._steps: dict[tuple[str, ...], str] = {}
+        self.loads: list[tuple[str, int]] = []
+        self.data_loads: list[tuple[str, int, tuple[int, ...]]] = []
+        self.steps: dict[tuple[str, ...], str] = {}
         self._names: dict[Expr, str] = {}
         positions = {node: i for i, node in enumerate(inputs)}
         for node in topological_order(outputs):
             name = f"t{len(self._names)}"
             if node in positions:
-                self._loads.append((name, positions[node]))
+                self.loads.append((name, positions[node]))
             elif node.op == "symbol":
-                self._data_loads.append((name, node.label[1], node.label[2]))
+                self.data_loads.append((name, node.label[1], node.label[2]))
             else:
                 step = (node.op, *map(self._name, node.args))
                 if node.label is not None:
                     start = self._store(node.label, node.label)
                     step += str(start), str(start + len(node.label))
-                name = self._steps.setdefault(step, name)
+                name = self.steps.setdefault(step, name)
             self._names[node] = name
-        self._outputs = [self._name(output) for output in outputs]
+        self.outputs = [self._name(output) for output in outputs]
         self.constants = np.array(self._constants, dtype=np.float64)
         self.compiled: Any = None
-        self.length = len(self._steps) + len(outputs)
+        self.length = len(self.steps) + len(outputs)
 
     @functools.cached_property
     def prepare(self) -> Callable[..., Kernel]:
@@ -87,18 +91,18 @@ class Program:
         on the point is computed once by `prepare`, and such outputs are written only to the `out`
         that was given to `prepare`.
         """
-        varying = {name for name, _ in self._loads}
-        for (_, *arguments), name in self._steps.items():
+        varying = {name for name, _ in self.loads}
+        for (_, *arguments), name in self.steps.items():
             if varying.intersection(arguments):
                 varying.add(name)
         once: list[str] = []
-        each_time = [f"{name} = point[sources[{i}]]" for name, i in self._loads]
+        each_time = [f"{name} = point[sources[{i}]]" for name, i in self.loads]
         for name, line in self._whole_data() + self._arithmetic(_ARRAY_FORMS):
             (each_time if name in varying else once).append(line)
-        for i, name in enumerate(self._outputs):
+        for i, name in enumerate(self.outputs):
             (each_time if name in varying else once).append(f"out[targets[{i}]] = {name}")
         each_time = _with_early_release(each_time, varying)
-        data = "".join(f", data{i}" for i in range(len(self._data_per_factor)))
+        data = "".join(f", data{i}" for i in range(len(self.data_per_factor)))
         header = f"def prepare(out, sources, targets, constants{data}):"
         kernel = ["def kernel(point, out):", *_indented(each_time), "return kernel"]
         return _compile("\n".join([header, *_indented(once + kernel), ""]))
@@ -112,18 +116,18 @@ class Program:
         """
         once = ["count = indices[0]", "sources = cast(indices[1], INDICES)"]
         once += ["constants = cast(indices[2], FLOATS)"]
-        body = [f"{name} = point[sources[{i} * count + k]]" for name, i in self._loads]
-        first_data = 3 + len(self._outputs)
-        for argument in sorted({argument for _, argument, _ in self._data_loads}):
+        body = [f"{name} = point[sources[{i} * count + k]]" for name, i in self.loads]
+        first_data = 3 + len(self.outputs)
+        for argument in sorted({argument for _, argument, _ in self.data_loads}):
             once.append(f"data{argument} = offset(data, indices[{first_data + argument}])")
-        for name, argument, index in self._data_loads:
-            per_factor = self._data_per_factor[argument]
+        for name, argument, index in self.data_loads:
+            per_factor = self.data_per_factor[argument]
             shape = data_shapes[argument][per_factor:]
             position = int(np.ravel_multi_index(index, shape)) if index else 0
             row = f"{math.prod(shape)} * k + " if per_factor else ""
             (body if per_factor else once).append(f"{name} = data{argument}[{row}{position}]")
         body += [line for _, line in self._arithmetic(_LOOP_FORMS)]
-        for i, name in enumerate(self._outputs):
+        for i, name in enumerate(self.outputs):
             once.append(f"out{i} = offset(out, indices[{3 + i}])")
             body.append(f"out{i}[k] = {name}")
         # The compiler cannot know that no output overwrites a constant, so read them all before the
@@ -153,8 +157,8 @@ class Program:
     def _whole_data(self) -> list[tuple[str, str]]:
         """Return the NumPy statements that load the data, each with the name that it assigns."""
         lines = []
-        for name, argument, index in self._data_loads:
-            subscript = [":"] * self._data_per_factor[argument] + list(map(str, index))
+        for name, argument, index in self.data_loads:
+            subscript = [":"] * self.data_per_factor[argument] + list(map(str, index))
             suffix = f"[{', '.join(subscript)}]" if subscript not in ([], [":"]) else ""
             lines.append((name, f"{name} = data{argument}{suffix}"))
         return lines
@@ -162,7 +166,7 @@ class Program:
     def _arithmetic(self, forms: dict[str, str]) -> list[tuple[str, str]]:
         """Return a statement for each operation, with the name that it assigns."""
         lines, comparisons = [], set()
-        for (op, *args), name in self._steps.items():
+        for (op, *args), name in self.steps.items():
             # NumPy's sum of two booleans is their `or`, so comparisons become numbers before any
             # arithmetic.
             skip = int(op == "where")
@@ -172,6 +176,12 @@ class Program:
             call = forms[op].format(*args) if op in forms else f"np.{op}({', '.join(args)})"
             lines.append((name, f"{name} = {call}"))
         return lines
+
+
+def scalar_source(op: str, *args: str) -> str:
+    """Return the source text of an operation on scalars, for compiled code."""
+    form = _LOOP_FORMS.get(op)
+    return form.format(*args) if form else f"np.{op}({', '.join(args)})"
 
 
 def _with_early_release(lines: list[str], names: set[str]) -> list[str]:

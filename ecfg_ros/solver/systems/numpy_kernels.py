@@ -82,7 +82,7 @@ def _factorise_definite(band: Any) -> tuple[Callable[[Floats], Any], float]:
     return lambda target: lapack.dpbtrs(root, target, lower=True)[0], ratio
 
 
-def bind_batch(binding: Binding, index: int, batch: Batch, constant_outputs: Floats) -> Kernel:
+def _bind_batch(binding: Binding, index: int, batch: Batch, constant_outputs: Floats) -> Kernel:
     """Return the NumPy kernel of one batch, having written the outputs that never change."""
     program, indices = binding.edges[index].program, binding.structure.batch_indices[index]
     locations = indices.sources, indices.targets
@@ -93,7 +93,7 @@ class Evaluator:
     """Evaluates the factors of one graph, and assembles their outputs.
 
     Attributes:
-        is_compiled: Whether every batch has a compiled kernel.
+        is_compiled: Whether it runs on the compiled kernels.
     """
 
     is_compiled = False
@@ -101,7 +101,7 @@ class Evaluator:
     def __init__(self, binding: Binding, batches: list[Batch]) -> None:
         self._structure = binding.structure
         self._constant_outputs = out = np.empty(binding.structure.output_size)
-        self._calls = [bind_batch(binding, i, batch, out) for i, batch in enumerate(batches)]
+        self._calls = [_bind_batch(binding, i, batch, out) for i, batch in enumerate(batches)]
 
     def outputs(self, point: Floats) -> Floats:
         """Return the raw outputs of all factors, laid out as `Structure` describes."""

@@ -127,6 +127,7 @@ class CompiledLoop:
                 storage,
                 self._scratch,
                 self._evaluator.data,
+                progress.initial_values,
                 initial.point,
                 initial.entries,
                 initial.gradient,

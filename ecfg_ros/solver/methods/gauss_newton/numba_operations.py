@@ -29,13 +29,15 @@ from ...systems.compiled.native import (
 )
 from ...systems.linear import SUSPECT_PIVOT_RATIO
 from ...systems.range_space import MIN_RANGE_SPACE_PIVOT_RATIO
+from ..termination import ROUNDING_IN_VARIABLES
 from .loop import iterate
+from .python_backend import MIN_SIZE_RATIO, RELATIVE_TOLERANCE
 
 # The requests that compiled code can send to Python. `CompiledLoop` handles the first three itself.
 CHECK_TIME, FLUSH_LOG, REACH_ITERATION_LIMIT = range(3)
 SOLVE_KKT, RELAX_CONSTRAINTS, SOLVE_BY_INTERIOR_POINT, COUNT_SIGNIFICANT_CHANGES = range(3, 7)
 DECREMENT_SQUARED, HAS_CONFLICT, PENALTY_WEIGHT_SUM, DECREMENT_NOISE = range(7, 11)
-IS_FEASIBLE_TO_ROUNDING, IS_FEASIBLE_RELATIVELY = range(11, 13)
+IS_FEASIBLE_TO_ROUNDING = 11
 # The method of `PythonLoopState` that answers each of the others.
 PYTHON_METHODS = {
     SOLVE_KKT: "solve_kkt",
@@ -47,7 +49,6 @@ PYTHON_METHODS = {
     PENALTY_WEIGHT_SUM: "penalty_weight_sum",
     DECREMENT_NOISE: "decrement_noise",
     IS_FEASIBLE_TO_ROUNDING: "is_feasible_to_rounding",
-    IS_FEASIBLE_RELATIVELY: "is_feasible_relatively",
 }
 # The log holds this many iterations before Python must empty it. Few solves take more.
 LOG_LENGTH = 8
@@ -72,10 +73,10 @@ STATE = Struct(
     (INTEGER, "has_user_tolerance has_time_limit is_constrained is_small_fit iterations_left"),
     (INTEGER, "inequality_count max_updates callback"),
     (LAYOUT, "layout"),
-    (FLOATS, "storage scratch data point entries gradient solution trial"),
+    (FLOATS, "storage scratch data initial_values point entries gradient solution trial"),
     (MASK, "active proposed"),
 )
-SIGNATURES = {"start": f"intp(intp, intp, {'f8[::1], ' * 6}{'f8, ' * 5}b1, b1, intp, intp)"}
+SIGNATURES = {"start": f"intp(intp, intp, {'f8[::1], ' * 7}{'f8, ' * 5}b1, b1, intp, intp)"}
 
 
 def start(
@@ -84,6 +85,7 @@ def start(
     storage: Any,
     scratch: Any,
     data: Any,
+    initial_values: Any,
     point: Any,
     entries: Any,
     gradient: Any,
@@ -101,6 +103,7 @@ def start(
     state, layout = cast(storage, STATE), cast(layout_address, LAYOUT)
     state.layout, state.callback, state.data = layout, callback, cast(data, FLOATS)
     state.storage, state.scratch = cast(storage, FLOATS), cast(scratch, FLOATS)
+    state.initial_values = cast(initial_values, FLOATS)
     state.point, state.entries = cast(point, FLOATS), cast(entries, FLOATS)
     state.gradient, state.cost, state.violation = cast(gradient, FLOATS), cost, violation
     state.step_tolerance, state.constraint_tolerance = step_tolerance, constraint_tolerance
@@ -214,6 +217,41 @@ def accept_step(state: Any) -> None:
     state.accepted_count += 1.0
 
 
+def decrement_noise(state: Any) -> Any:
+    if state.is_singular:
+        return call_python(state.callback, DECREMENT_NOISE)
+    pattern, point, entries, noise = state.layout.pattern, state.point, state.entries, 0.0
+    for k in range(pattern.entry_count):
+        row, term = pattern.rows[k], abs(entries[k] * point[pattern.columns[k]])
+        if row < pattern.variable_count:
+            noise += 2.0 * ROUNDING_IN_VARIABLES * term * abs(point[row])
+        else:
+            noise += term * abs(state.solution[row])
+    return ROUNDING_IN_VARIABLES * noise
+
+
+def is_feasible_relatively(state: Any) -> bool:
+    layout, pattern, trial = state.layout, state.layout.pattern, state.trial
+    count, entries = pattern.variable_count, offset(trial, pattern.size)
+    terms = offset(state.scratch, layout.factors_start)  # The factors are no longer needed.
+    # Indexed like a point, the violations lie one constraint count after the gradient.
+    violations = offset(entries, layout.gradient_start + pattern.size - count)
+    largest = 0.0
+    for i in range(count):
+        value, floor = abs(trial[i]), MIN_SIZE_RATIO * abs(state.initial_values[i])
+        largest = value if value > largest else largest
+        largest = floor if floor > largest else largest
+    for i in range(pattern.size):
+        terms[i] = 0.0
+    for k in range(pattern.entry_count):
+        size = abs(trial[pattern.columns[k]]) + RELATIVE_TOLERANCE * largest
+        terms[pattern.rows[k]] += abs(entries[k]) * size
+    for i in range(count, pattern.size):
+        if violations[i] > RELATIVE_TOLERANCE * terms[i] and terms[i] > 0:
+            return False
+    return True
+
+
 # The remaining operations are single expressions, which replace their calls in the source. `{0}`
 # stands for the state.
 _REQUEST = "call_python({0}.callback, %d)"
@@ -222,12 +260,10 @@ INLINED = {
     "decrement_squared": (
         f"({_REQUEST % DECREMENT_SQUARED} if {{0}}.is_singular else {{0}}.step_decrement_squared)"
     ),
-    "decrement_noise": _REQUEST % DECREMENT_NOISE,
     "penalty_weight_sum": _REQUEST % PENALTY_WEIGHT_SUM,
     "count_significant_changes": f"int({_REQUEST % COUNT_SIGNIFICANT_CHANGES})",
     "relax_constraints": f"({_REQUEST % RELAX_CONSTRAINTS} > 0)",
     "solve_by_interior_point": f"({_REQUEST % SOLVE_BY_INTERIOR_POINT} > 0)",
     "has_conflict": f"({_REQUEST % HAS_CONFLICT} > 0)",
     "is_feasible_to_rounding": f"({_REQUEST % IS_FEASIBLE_TO_ROUNDING} > 0)",
-    "is_feasible_relatively": f"({_REQUEST % IS_FEASIBLE_RELATIVELY} > 0)",
 }

@@ -16,10 +16,10 @@ from . import convergence
 # Each stored iterate holds a whole linearisation, so beyond this many only the best is kept.
 _MAX_ITERATES = 8
 # The violation that counts as zero, as a fraction of the magnitude of the constraint's terms.
-_RELATIVE_TOLERANCE = 1e-7
+RELATIVE_TOLERANCE = 1e-7
 # A point that has converged to zero is given this fraction of the largest initial value as its
 # size.
-_MIN_SIZE_RATIO = 1e-8
+MIN_SIZE_RATIO = 1e-8
 
 
 class PythonLoopState(Subproblem):
@@ -117,10 +117,10 @@ class PythonLoopState(Subproblem):
         # A variable whose solution is zero would never pass a purely relative test, so each size
         # has a floor that follows the largest variable.
         initial_size = np.abs(self.progress.initial_values).max(initial=0.0)
-        sizes[:count] += _RELATIVE_TOLERANCE * sizes.max(initial=_MIN_SIZE_RATIO * initial_size)
+        sizes[:count] += RELATIVE_TOLERANCE * sizes.max(initial=MIN_SIZE_RATIO * initial_size)
         terms = self.problem.kkt_system(trial).abs_times(sizes)[first:]
         violations = trial.violations[first - count :]
-        return not ((violations > _RELATIVE_TOLERANCE * terms) & (terms > 0)).any()
+        return not ((violations > RELATIVE_TOLERANCE * terms) & (terms > 0)).any()
 
 
 def is_step_negligible(

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numba.extending import get_cython_function_address
 
+from ...autodiff.bytecode import Bytecode
 from ..pattern import Pattern
 from ..sparse.layout import SparseLayout
 from ..structure import BatchIndices, Structure
@@ -29,6 +30,12 @@ BATCHES = Struct(
     (INTEGER, "size variable_count entry_count first_cost output_size unused_count batch_count"),
     (INDICES, "unused gradient_rows calls"),
     (FLOATS, "violation_signs"),
+)
+BYTECODE = Struct(
+    "Bytecode",
+    (INTEGER, "count length register_count"),
+    (INDICES, "instructions inputs output_starts data_starts"),
+    (FLOATS, "constants"),
 )
 FRONTS = Struct(
     "Fronts",
@@ -122,6 +129,18 @@ def pack_indices(indices: BatchIndices, constants: Any, data_starts: list[int]) 
     """Pack a batch's indices in the order in which `Program.loop_source` reads them."""
     starts = [*indices.target_starts.tolist(), *data_starts]
     return Packed([indices.inputs.shape[1], indices.inputs, constants, *starts], np.intp)
+
+
+def pack_bytecode(indices: BatchIndices, code: Bytecode, data_starts: list[int]) -> Packed:
+    """Pack the struct `BYTECODE` for one batch."""
+    values = code._asdict() | {
+        "count": indices.inputs.shape[1],
+        "length": len(code.instructions),
+        "inputs": indices.inputs,
+        "output_starts": indices.target_starts,
+        "data_starts": np.array(data_starts, dtype=np.intp),
+    }
+    return Packed([values[name] for name in BYTECODE.fields])
 
 
 def pack_batches(structure: Structure, calls: list[tuple[int, Packed]]) -> Packed:

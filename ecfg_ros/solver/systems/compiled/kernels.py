@@ -3,55 +3,49 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from ...arrays import Floats, Mask, joined
+from ...autodiff.bytecode import bytecode_of, scalar_function_source
 from ...autodiff.codegen import Program
 from ...graphs.batches import Batch
 from ..binding import Binding
-from ..numpy_kernels import Evaluator, Factorisation, Linearisation, NumpyKernels, bind_batch
+from ..numpy_kernels import Evaluator, Factorisation, Linearisation, NumpyKernels
 from ..pattern import Pattern
 from ..range_space import MIN_RANGE_SPACE_PIVOT_RATIO
 from ..sparse.layout import SparseLayout
 from ..sparse.superlu import Cholesky
-from . import factorisations, loops, multifrontal
+from ..structure import BatchIndices
+from . import factorisations, interpreter, loops, multifrontal
 from .cache import compile_functions, source_of
-from .descriptors import FrontsDescriptor, descriptor_of, pack_batches, pack_indices
-from .native import FLOAT, FLOATS, INDICES
+from .descriptors import FrontsDescriptor, descriptor_of, pack_batches, pack_bytecode, pack_indices
+from .native import FLOAT, FLOATS, INDICES, Packed
 
 _FACTOR_SIGNATURE = {"kernel": FLOAT(INDICES, FLOATS, FLOATS, FLOATS)}
-# Compiling takes milliseconds for each operation, which a long program on few factors never repays.
-# A program is compiled if it has at most the base number of operations plus so many for each
-# factor, and no more than the maximum.
-_BASE_OPERATIONS, _MAX_OPERATIONS, _OPERATIONS_PER_FACTOR = 400, 10_000, 50
+# A program with more operations than this is interpreted, since compiling it would take seconds.
+_MAX_COMPILED_OPERATIONS = 400
 
 
 class CompiledBinding:
     """The compiled kernels and the buffer layout that all graphs of one binding share.
 
     Attributes:
-        numpy_batches: The indices of the batches that were not worth compiling.
-        descriptor: The struct `BATCHES`, which lists the compiled ones.
+        descriptor: The struct `BATCHES`.
     """
 
     def __init__(self, binding: Binding, batches: Sequence[Batch]) -> None:
         structure, calls, start = binding.structure, [], 0
-        self.numpy_batches: list[int] = []
-        for i, (edge, indices) in enumerate(
-            zip(binding.edges, structure.batch_indices, strict=True)
+        for batch, edge, indices in zip(
+            batches, binding.edges, structure.batch_indices, strict=True
         ):
-            program, starts = edge.program, []
-            for each in batches[i].data:
+            starts = []
+            for each in batch.data:
                 starts.append(start)
                 start += each.size
-            if _compile_if_worth_it(program, batches[i]):
-                packed = pack_indices(indices, program.constants, starts)
-                calls.append((program.compiled.address, packed))
-            else:
-                self.numpy_batches.append(i)
+            calls.append(_kernel_call(edge.program, batch, indices, starts))
         self.descriptor = pack_batches(structure, calls)
         gradient_end = structure.output_size + structure.size
         # An evaluation buffer is [outputs, gradient, violations, the largest violation].
@@ -63,17 +57,35 @@ class CompiledBinding:
         self.loop_layout: Any = None
 
 
-def _compile_if_worth_it(program: Program, batch: Batch) -> bool:
-    """Compile the program unless it is too long for its batch. Return whether it is compiled."""
-    allowed = _BASE_OPERATIONS + _OPERATIONS_PER_FACTOR * batch.term._count
-    if program.compiled is None and program.length <= min(allowed, _MAX_OPERATIONS):
-        source = program.loop_source([each.shape for each in batch.data])
-        program.compiled = compile_functions(source, _FACTOR_SIGNATURE).kernel
-    return program.compiled is not None
+def _kernel_call(
+    program: Program, batch: Batch, indices: BatchIndices, data_starts: list[int]
+) -> tuple[int, Packed]:
+    """Return the address of the function that evaluates a batch, and its first argument."""
+    shapes = [each.shape for each in batch.data]
+    if program.length > _MAX_COMPILED_OPERATIONS:
+        program.compiled = program.compiled or bytecode_of(program, shapes)
+        return _interpreter().address, pack_bytecode(indices, program.compiled, data_starts)
+    if program.compiled is None:
+        program.compiled = compile_functions(program.loop_source(shapes), _FACTOR_SIGNATURE).kernel
+    return program.compiled.address, pack_indices(indices, program.constants, data_starts)
+
+
+@cache
+def _interpreter() -> Any:
+    source = f"{source_of(interpreter)}\n{scalar_function_source()}"
+    return compile_functions(source, interpreter.SIGNATURES).interpret
+
+
+@cache
+def _multifrontal() -> Any:
+    """Compile on first use, since a controller's banded graphs never need this."""
+    return compile_functions(source_of(multifrontal), multifrontal.SIGNATURES)
 
 
 class CompiledEvaluator(Evaluator):
-    """Evaluates one graph with compiled kernels, and with NumPy for any batch that has none."""
+    """Evaluates one graph with compiled kernels."""
+
+    is_compiled = True
 
     def __init__(self, kernels: CompiledKernels, binding: Binding, batches: list[Batch]) -> None:
         if binding.compiled is None:
@@ -83,12 +95,6 @@ class CompiledEvaluator(Evaluator):
         for batch in batches:
             data += batch.data
         self.data = joined(data)
-        self.is_compiled = not self.shared.numpy_batches
-        if not self.is_compiled:
-            self._constant_outputs = out = np.empty(self.shared.buffer_size)
-            self._calls = [
-                bind_batch(binding, i, batches[i], out) for i in self.shared.numpy_batches
-            ]
 
     def outputs(self, point: Floats) -> Floats:
         buffer: Any = self.linearise(point).entries.base
@@ -96,7 +102,7 @@ class CompiledEvaluator(Evaluator):
 
     def linearise(self, point: Floats) -> Linearisation:
         kernels, shared = self._kernels, self.shared
-        buffer = np.empty(shared.buffer_size) if self.is_compiled else super().outputs(point)
+        buffer = np.empty(shared.buffer_size)
         function = kernels.addresses["linearise"]
         cost = kernels.enter(function, shared.descriptor.address, self.data, point, buffer)
         return self.view(point, buffer, cost)
@@ -162,7 +168,7 @@ class CompiledKernels(NumpyKernels):
     ) -> Cholesky | None:
         if "fronts" not in layout.prepared:
             layout.prepared.setdefault("fronts", FrontsDescriptor(layout))
-        fronts, module = layout.prepared["fronts"], self._multifrontal
+        fronts, module = layout.prepared["fronts"], _multifrontal()
         factors, pivots = np.empty(fronts.buffer_size), np.append(diagonal, weights)
         if not self.enter(
             module.factorise_fronts.address, fronts.address, entries, pivots, factors
@@ -175,11 +181,6 @@ class CompiledKernels(NumpyKernels):
             return solution
 
         return Cholesky(solve=solve, pivots=pivots[: len(diagonal)])
-
-    @cached_property
-    def _multifrontal(self) -> Any:
-        """Compile on first use, since a controller's banded graphs never need this."""
-        return compile_functions(source_of(multifrontal), multifrontal.SIGNATURES)
 
     def _factorise(
         self, factorise_name: str, solve_name: str, pattern: Pattern, *arrays: Any
