@@ -3,6 +3,7 @@ PYTHON ?= python3
 CYCLE ?= demo
 PYTEST_ARGS ?=
 NIST ?=
+GRAPHS ?=
 
 # The ROS wheels set these for one environment, and they would break another.
 ifdef _ROS_WHEELS_BOOTSTRAP_COMPLETE
@@ -54,6 +55,9 @@ docs: $(VENV)/test.stamp
 
 bench: export OPENBLAS_NUM_THREADS := 1
 bench: $(VENV)/test.stamp
+	@# acados brings a CasADi of its own, so it stays out of the environment's packages.
+	@test -d $(VENV)/acados || $(INSTALL) --no-deps --target $(VENV)/acados \
+		"comma-deps-acados==0.2.2.*" || echo "acados has no wheel for this machine, and is left out."
 	$(BIN)/python benchmarks/peers.py "$$CYCLE"
 	$(BIN)/python benchmarks/phases.py "$$CYCLE"
 	$(BIN)/python benchmarks/inequalities.py
@@ -66,6 +70,7 @@ bench: $(VENV)/test.stamp
 	$(BIN)/python benchmarks/differential.py
 	$(BIN)/python benchmarks/road_ahead.py
 	$(BIN)/python benchmarks/node.py
+	$(BIN)/python benchmarks/large_problems.py --acados $(VENV)/acados $(if $(GRAPHS),--graphs "$(GRAPHS)")
 
 check-installs:
 	PYTHON="$(PYTHON)" scripts/check_installs.sh

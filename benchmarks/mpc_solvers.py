@@ -1,8 +1,4 @@
-"""Each solver as a model predictive controller that starts from its previous solution.
-
-A controller takes the state and the targets. It returns a function that solves for the first input,
-and only that function is timed.
-"""
+"""Each solver as a model predictive controller that starts from its previous solution."""
 
 import contextlib
 import copy
@@ -12,6 +8,7 @@ import os
 import sys
 from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 import casadi
 import numpy as np
@@ -19,8 +16,15 @@ from mpc_problems import STEPS, Mpc
 
 from ecfg_ros.solver import Graph, factor, solve
 
-Controller = Callable[[np.ndarray, np.ndarray], Callable[[], np.ndarray]]
 TOLERANCE = 1e-6  # The peers' tolerance. This solver keeps its defaults, which are tighter.
+
+
+class Controller(NamedTuple):
+    """The three parts of a cycle. Only `solve` is timed."""
+
+    set_up: Callable[[np.ndarray, np.ndarray], None]  # It takes the state and the targets.
+    solve: Callable[[], object]
+    first_input: Callable[[], np.ndarray]
 
 
 @factor
@@ -28,9 +32,9 @@ def offset(x, *, target):
     return x - target
 
 
-def ours(mpc: Mpc, is_warm: bool = True, compiled: bool = True) -> Controller:
-    """What never changes is built once. The timed part adds the rest to a copy, and solves."""
-    base, previous = Graph(), None
+def ours(mpc: Mpc, is_warm: bool = True) -> Controller:
+    """What never changes is built once, and each cycle adds the rest to a copy of it."""
+    base, graph, result = Graph(), None, None
     states = np.tile(np.array(mpc.first, dtype=float), (STEPS + 1, 1))
     x, u = base.variables("x", states), base.variables("u", np.tile(mpc.trim, (STEPS, 1)))
     base.fix(x[0])
@@ -38,23 +42,18 @@ def ours(mpc: Mpc, is_warm: bool = True, compiled: bool = True) -> Controller:
     base.equality(defect(x[:-1], u, x[1:]))
     base.cost(offset(u, target=[mpc.trim]), np.diag(mpc.input_weights))
     base.bound(u, *mpc.limits)
-    ahead, first_input, weights = x[1:], u[0], np.diag(mpc.state_weights).astype(float)
 
-    def prepare(state: np.ndarray, targets: np.ndarray) -> Callable[[], np.ndarray]:
-        states[:] = state
-        graph = copy.copy(base)
+    def set_up(state: np.ndarray, targets: np.ndarray) -> None:
+        nonlocal graph
+        graph, states[:] = copy.copy(base), state
         graph.set_initial("x", states)
-        graph.cost(offset(ahead, target=targets), weights)
+        graph.cost(offset(x[1:], target=targets), np.diag(mpc.state_weights))
 
-        def run() -> np.ndarray:
-            nonlocal previous
-            result = solve(graph, warm_start=previous, compiled=compiled)
-            previous = result if is_warm else None
-            return result[first_input] if result.converged else np.nan
+    def run() -> None:
+        nonlocal result
+        result = solve(graph, warm_start=result if is_warm else None, compiled=True)
 
-        return run
-
-    return prepare
+    return Controller(set_up, run, lambda: result[u[0]] if result.converged else np.nan)
 
 
 def fatrop(mpc: Mpc, is_compiled: bool) -> Controller:
@@ -89,7 +88,7 @@ def fatrop(mpc: Mpc, is_compiled: bool) -> Controller:
     def stacked(state: list, inputs: object) -> np.ndarray:
         return np.resize(np.append(state, np.broadcast_to(inputs, nu)), w.numel()).astype(float)
 
-    guess, solution = stacked(mpc.first, mpc.trim), np.empty(w.numel())
+    guess, solution = stacked(mpc.first, mpc.trim), stacked(mpc.first, mpc.trim)
     data, zeros = np.empty((STEPS + 1, nx)), np.zeros(nx * (STEPS + 1))
     lower, upper = stacked([-np.inf] * nx, mpc.limits[0]), stacked([np.inf] * nx, mpc.limits[1])
     inputs = [guess, data.reshape(-1), lower, upper, zeros, zeros]
@@ -98,16 +97,11 @@ def fatrop(mpc: Mpc, is_compiled: bool) -> Controller:
         buffer.set_arg(i, memoryview(each))
     buffer.set_res(0, memoryview(solution))
 
-    def run(kept_alive: tuple = (solver, buffer, inputs)) -> np.ndarray:
-        evaluate()
+    def set_up(state: np.ndarray, targets: np.ndarray, kept_alive=(solver, buffer, inputs)) -> None:
         guess[:] = solution
-        return solution[nx : nx + nu]
-
-    def prepare(state: np.ndarray, targets: np.ndarray) -> Callable[[], np.ndarray]:
         data[0], data[1:], guess[:nx] = state, targets, state
-        return run
 
-    return prepare
+    return Controller(set_up, evaluate, lambda: solution[nx : nx + nu])
 
 
 def acados(mpc: Mpc, installed: Path) -> Controller:
@@ -140,13 +134,11 @@ def acados(mpc: Mpc, installed: Path) -> Controller:
     with contextlib.redirect_stdout(io.StringIO()):
         solver = AcadosOcpSolver(ocp, f"{model.name}.json", verbose=False)
 
-    def prepare(state: np.ndarray, targets: np.ndarray) -> Callable[[], np.ndarray]:
+    def set_up(state: np.ndarray, targets: np.ndarray) -> None:
         solver.set(0, "lbx", state)
         solver.set(0, "ubx", state)
         for k, target in enumerate([state, *targets[:-1]]):
             solver.cost_set(k, "yref", np.append(target, mpc.trim))
         solver.cost_set(STEPS, "yref", targets[-1])
-        return solver.solve
 
-    prepare.first_input = lambda: solver.get(0, "u")
-    return prepare
+    return Controller(set_up, solver.solve, lambda: solver.get(0, "u"))

@@ -134,3 +134,15 @@ def test_nothing_is_compiled_in_a_control_step_whatever_the_parameters_become(mo
         harness.controller.configure(harness.controller.parameters.updated(changes))
         assert harness.drive(0.5, 8).commands[0].state == "tracking"
     assert not calls
+
+
+@pytest.mark.parametrize("limit", [None, 1500.0])
+def test_a_warm_solve_stays_in_the_compiled_loop(monkeypatch, limit):
+    reference = random_reference(0, 20)
+    earlier = solve(paper_graph(reference, limit=limit)[0], compiled=True)
+    graphs = [paper_graph(gain * reference, limit=limit)[0] for gain in (1, 1.0001, 1.002, 1.02)]
+    plain = [solve(graph, compiled=False, warm_start=earlier) for graph in graphs]
+    monkeypatch.delattr(PythonLoopState, "__init__")
+    for graph, expected in zip(graphs, plain, strict=True):
+        result = solve(graph, compiled=True, warm_start=earlier)
+        assert (result.status, result.iterations) == ("converged", expected.iterations)

@@ -16,8 +16,8 @@ SIZE = 6  # Smaller problems fix their last variables, so that all share the sam
 
 
 def _values(y, rows, bends, offsets, sin):
-    """Return a·y + b·(y₀ sin y₁, y₁ sin y₂, ...) + offset for each row."""
-    bent = [y[i] * sin(y[(i + 1) % SIZE]) for i in range(SIZE)]
+    """Return a·y + b·(y₀², y₁ sin y₀, y₂², y₃ sin y₂, ...) + offset for each row."""
+    bent = [y[i] * (sin(y[i - 1]) if i % 2 else y[i]) for i in range(SIZE)]
     return [
         sum(a[i] * y[i] + b[i] * bent[i] for i in range(SIZE)) + offset
         for a, b, offset in zip(rows, bends, offsets, strict=True)
@@ -42,7 +42,7 @@ class HardProblem:
 
         def through_inside(count, margins):
             rows, bends = rng.normal(size=(2, count, SIZE)) * is_used
-            bends *= 0.0 if self.is_convex else 0.3
+            bends *= 0.0 if self.is_convex else rng.choice([0.0, 0.3, 1.0], (count, 1))
             values = _values(inside, rows, bends, np.zeros(count), np.sin)
             return np.column_stack([rows, bends, -np.array(values) - margins])
 
@@ -53,17 +53,21 @@ class HardProblem:
         is_degenerate = self.kind == "degenerate"
         count += n * is_degenerate
         self.inequalities = through_inside(count, rng.uniform(0.01, 1, count) * (not is_degenerate))
+        # This leaves no point that satisfies the inequalities strictly.
+        restated = self.equalities[: rng.integers(2) * (self.kind == "redundant")]
         if self.kind == "barely infeasible":
             opposite = -(self.equalities if len(self.equalities) else self.inequalities)[0]
             opposite[-1] += 10 ** rng.uniform(-3.5, -2)
             self.inequalities = np.vstack([self.inequalities, opposite])
         margins = np.where(rng.random((2, SIZE)) < 0.4, rng.uniform(0.01, 1, (2, SIZE)), np.inf)
+        if rng.random() < 0.2:
+            margins[:, 0] = 0.0
         self.lower, self.upper = inside - margins[0], inside + margins[1]
 
         self.units = 10 ** rng.uniform(-4, 4, SIZE) if rng.random() < 0.5 else np.ones(SIZE)
         copies = 1 if self.kind == "scaled" else 3
-        self._given = []
-        for rows in (self.equalities, self.inequalities):
+        self._given, self.cost_unit = [], 10 ** rng.uniform(-4, 4)
+        for rows in (self.equalities, np.vstack([self.inequalities, restated])):
             repeated = np.repeat(rows, rng.integers(1, copies + 1, len(rows)), axis=0)
             self._given.append((repeated, 10 ** rng.uniform(-4, 4, len(repeated))))
 
@@ -78,7 +82,7 @@ class HardProblem:
             data = {"a": rows[:, :SIZE], "b": rows[:, SIZE:-1], "units": [self.units]}
             return _row(x[[0] * len(rows)], offset=rows[:, -1:], gain=gains[:, None], **data)
 
-        graph.cost(term(self.costs, np.ones(len(self.costs))))
+        graph.cost(term(self.costs, np.ones(len(self.costs))), self.cost_unit)
         for add, (rows, gains) in zip((graph.equality, graph.inequality), self._given, strict=True):
             if len(rows):
                 add(term(rows, gains))

@@ -96,5 +96,8 @@ def sphere(laps, per_lap, seed=0, turn_sigma=0.02):
     tilt = SE3.exp(np.column_stack([*[zeros] * 4, latitude, zeros]))
     truth = SE3.compose(SE3.compose(spin, tilt), [per_lap, 0, 0, 0, 0, 0, 1])
     earlier = np.arange(count - per_lap)
-    closures, sigmas = np.column_stack([earlier, earlier + per_lap]), np.repeat([0.1, turn_sigma], 3)
+    closures, sigmas = (
+        np.column_stack([earlier, earlier + per_lap]),
+        np.repeat([0.1, turn_sigma], 3),
+    )
     return _survey(SE3, truth, closures, sigmas, np.random.default_rng(seed))

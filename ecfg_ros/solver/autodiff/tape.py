@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -78,6 +79,13 @@ class Tape:
                 manifolds=manifolds,
             )
         return self._versions[key]
+
+    @cached_property
+    def variables_read(self) -> list[list[int]]:
+        """For each element of the residual, the indices of the scalar variables that it reads."""
+        scalars = [each for argument in self.variables for each in argument]
+        nodes = (set(topological_order([element])) for element in self.residual)
+        return [[i for i, each in enumerate(scalars) if each in read] for read in nodes]
 
     def reads_data(self, argument: int) -> bool:
         """Whether the residual depends on the data argument with this index."""

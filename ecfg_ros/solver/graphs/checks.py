@@ -64,9 +64,9 @@ def is_not_semidefinite(weights: Floats) -> Any:
     root = np.where(root > 0, root, 1.0)
     unit = weights / root[..., None] / root[..., None, :]
     skew = np.abs(unit - np.swapaxes(unit, -1, -2)).max(axis=(-1, -2))
-    return (skew > _SYMMETRY_TOLERANCE) | (
-        np.linalg.eigvalsh(unit)[..., 0] < -_EIGENVALUE_TOLERANCE
-    )
+    # No entry of such a matrix exceeds 1, so clipping only keeps an overflow away from LAPACK.
+    lowest = np.linalg.eigvalsh(np.clip(unit, -2.0, 2.0))[..., 0]
+    return (skew > _SYMMETRY_TOLERANCE) | (lowest < -_EIGENVALUE_TOLERANCE)
 
 
 def checked_limits(

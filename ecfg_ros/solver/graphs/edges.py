@@ -133,10 +133,12 @@ class Edge:
         """The Hessian terms that Gauss-Newton leaves out, as pairs of inputs and a program."""
         variables = self._unknowns[: self.variable_count]
         entries: dict[tuple[int, int], Value] = {}
+        # One call for all the first derivatives differentiates their shared parts only once.
+        firsts = [first for derivatives in self._jacobian for first in derivatives.values()]
+        rows = iter(jacobian(firsts, variables, self._seeds))
         for weighted, derivatives in zip(self._weighted_error, self._jacobian, strict=True):
-            rows = jacobian(list(derivatives.values()), variables, self._seeds)
-            for i, row in zip(derivatives, rows, strict=True):
-                for j, second in row.items():
+            for i in derivatives:
+                for j, second in next(rows).items():
                     # Derivatives along the tangent directions of one variable do not commute. The
                     # Hessian is the mean of the two orders.
                     is_mean = i != j and self._manifold_arguments.get(i, -1) == (

@@ -157,7 +157,7 @@ def solve(
 def _check_constant_constraints(progress: Progress, initial: Linearisation) -> None:
     """End the solve if a constraint on fixed variables is violated, since no step can help."""
     problem = progress.problem
-    rows = problem.structure.constant_constraints
+    rows = problem.structure.constant_rows - problem.structure.variable_count
     if len(rows) and initial.violations[rows].max() > progress.criteria.constraint_tolerance:
         violations = np.zeros_like(initial.violations)
         violations[rows] = initial.violations[rows]

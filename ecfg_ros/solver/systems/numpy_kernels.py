@@ -121,6 +121,8 @@ class Evaluator:
         values = gradient[structure.variable_count :]
         violations = np.maximum(values, values * structure.violation_signs)
         largest = float(violations[violations.argmax()]) if len(violations) else 0.0
+        if len(structure.constant_rows):
+            gradient[structure.constant_rows] = structure.constant_values
         # The first test is faster, but can overflow.
         finite = math.isfinite(out.dot(out)) or np.isfinite(out).all()
         cost = float(np.add.reduce(out[structure.first_cost :])) if finite else np.nan

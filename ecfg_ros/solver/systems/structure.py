@@ -51,7 +51,10 @@ class Structure(Pattern):
         free_variable_count: The number of scalar variables that are not fixed.
         is_not_fixed: Which scalars of a point the user has not fixed. Unlike `free`, it includes
             every component of a variable on a manifold.
-        constant_constraints: The scalar constraints that involve no free variable.
+        constant_rows: The multipliers of the hard constraints that involve no free variable.
+        constant_values: What replaces their values in the gradient: 0 for an equality, and -1 for
+            an inequality. No step can change them, so a violation within the tolerance must not
+            reach the QP. `solve` refuses a larger one.
         first_cost: Where the costs begin in the output buffer.
         output_size: The length of the output buffer.
         gradient_rows: The element of the gradient that each gradient entry adds to.
@@ -88,10 +91,9 @@ class Structure(Pattern):
         # must have no effect.
         self.unused = np.flatnonzero(~used)
         self.free_variable_count = int(np.count_nonzero(free[: graph._size]))
-        is_movable = np.zeros(len(free), dtype=bool)
-        is_movable[self.rows[free[self.columns]]] = True
-        self.constant_constraints = np.flatnonzero(~is_movable[graph._size :])
         first_hard = graph._size + sizes[0]
+        self.constant_rows = self._constant_rows(batches)
+        self.constant_values = np.where(self.constant_rows < first_hard + sizes[1], 0.0, -1.0)
         free[graph._size : first_hard] = False
         offsets = BlockOffsets(
             variable_count=graph._size,
@@ -107,6 +109,15 @@ class Structure(Pattern):
         self.violation_signs[:equality_count] = -1.0
         # The cache drops the structure for which this is lowest.
         self.last_use = 0
+
+    def _constant_rows(self, batches: Sequence[Batch]) -> Indices:
+        is_constant = np.zeros(len(self.is_not_fixed), dtype=bool)
+        for batch, indices in zip(batches, self.batch_indices, strict=True):
+            if batch.kind.role is not Role.COST and not batch.kind.penalised:
+                by_factor = is_constant[indices.multipliers].reshape(batch.term._count, -1)
+                for row, read in enumerate(batch.term._tape.variables_read):
+                    by_factor[:, row] = ~self.is_not_fixed[indices.inputs[read]].any(axis=0)
+        return np.flatnonzero(is_constant)
 
     def _assign_indices(self, batches: Sequence[Batch], edges: Sequence[Edge]) -> None:
         """Give each batch its multipliers and its part of the output buffer."""

@@ -49,7 +49,11 @@ def check(code, kernels):
             differences = (
                 np.transpose([plain(v + h) - plain(v - h) for h in 1e-7 * np.eye(14)]) / 2e-7
             )
-            np.testing.assert_allclose(iterate.gradient[14:], plain(v), 1e-10, 1e-13, False, code)
+            # The gradient leaves out the value of a row that reads no variable.
+            values = np.copysign(iterate.violations, iterate.gradient[14:])
+            constant = problem.structure.constant_rows - 14
+            values[constant] *= np.sign(plain(v)[constant])
+            np.testing.assert_allclose(values, plain(v), 1e-10, 1e-13, False, code)
             np.testing.assert_allclose(
                 matrix.toarray()[14:, :14], differences, 1e-4, 1e-5, False, code
             )
@@ -67,6 +71,14 @@ def test_random_compositions(kernels):
     for outer, inner in rng.choice(WORKING, (60, 2)):
         shift = f"np.tanh(np.mean({inner})) / 20"
         check(f"(lambda s: (lambda a, x, m: {outer})(a + s, x - s, m + s))({shift})", kernels)
+
+
+def test_the_interpreter_runs_everything_that_works(kernels, monkeypatch):
+    if kernels is NUMPY_KERNELS:
+        pytest.skip("only the compiled kernels have an interpreter")
+    monkeypatch.setattr("ecfg_ros.solver.systems.compiled.kernels._MAX_COMPILED_OPERATIONS", 0)
+    for code in WORKING:
+        check(code, kernels)
 
 
 def test_each_kind_of_generated_code(kernels):

@@ -135,3 +135,34 @@ def test_one_iteration_is_already_useful():
 def test_bad_options_raise(options):
     with pytest.raises(ValueError, match=list(options)[-1].removeprefix("initial_")):
         solve(paper_graph(REFERENCE)[0], **options)
+
+
+def test_a_warm_start_carries_over_the_rows_that_both_graphs_have():
+    graph, v, _ = paper_graph(REFERENCE[:6], limit=700.0)
+    earlier = solve(graph)
+    for count in (7, 4):
+        graph, new_v, _ = paper_graph(REFERENCE[:count], limit=700.0)
+        start = solve(graph, warm_start=earlier, max_iterations=0)
+        assert start[new_v].tolist() == [*earlier[v], 0.0][:count]
+        for name, values in earlier.multipliers.items():
+            assert start.multipliers[name].tolist() == [*values, 0.0][: count - 1]
+        assert solve(graph, warm_start=earlier).cost == pytest.approx(solve(graph).cost)
+
+
+def test_a_warm_start_goes_by_name_in_graphs_of_the_same_structure():
+    def graph_of(*names):
+        graph = Graph()
+        variables = {name: graph.variables(name, [0.0]) for name in names}
+        for target, each in enumerate(variables.values(), start=1):
+            graph.cost(offset(each, target=float(target)))
+        return graph, variables["a"]
+
+    graph, a = graph_of("b", "a")
+    assert solve(graph, warm_start=solve(graph_of("a", "b")[0]), max_iterations=0)[a] == [1.0]
+
+
+@pytest.mark.parametrize("method", ["kkt", "kkt_lm", "augmented_lagrangian", "soft"])
+def test_each_iteration_is_reported(method):
+    reported = []
+    result = solve(paper_graph(REFERENCE)[0], method, on_iteration=reported.append)
+    assert reported == result.history != []

@@ -96,7 +96,9 @@ def test_one_ordering_serves_a_whole_solve_without_pivoting(monkeypatch, constra
     graph.fix(poses[0])
     if constrained:
         chosen = slice(0, 3000, 50)
-        graph.equality(between(poses[first[chosen]], poses[second[chosen]], measured=measured[chosen]))
+        graph.equality(
+            between(poses[first[chosen]], poses[second[chosen]], measured=measured[chosen])
+        )
     assert solve(graph).converged
     assert solve(graph).converged
     assert len(analyses) == 1

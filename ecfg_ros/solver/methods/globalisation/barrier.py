@@ -22,6 +22,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats
+from ...graphs.edges import Role
 from ...systems.problem import Linearisation, Problem
 from ..initialisation import project_onto_bounds
 from ..termination import Progress
@@ -59,6 +60,10 @@ _SHORT_LENGTH = 0.1
 # use of the iterations.
 _STALLED_LENGTH = 0.02
 _MAX_STALLED_STEPS = 8
+# If no point satisfies the inequalities strictly, some slack must go to zero, and its multiplier
+# μ / s grows without limit. There is then no central path to follow, but SQP needs none. A
+# multiplier has diverged once it values its inequality's size at this many typical costs.
+_DIVERGED_MULTIPLIER = 1e2
 
 # Rejected or short steps switch on the primal regularisation, which is a fraction of the largest
 # curvature. It starts at the initial value, and grows or shrinks by the factor. It is switched off
@@ -139,7 +144,8 @@ class _BarrierMethod:
             change = change[: self._variable_count]
             full_norm = math.sqrt(change @ change) / length
             progress.add_iteration(problem, current.linearisation, full_norm, length)
-            stalled_steps = stalled_steps + 1 if length < _STALLED_LENGTH else 0
+            is_stalled = length < _STALLED_LENGTH or self._has_diverged(current)
+            stalled_steps = stalled_steps + 1 if is_stalled else 0
             step_filter.record_violation(self._filter_pair(current).violation)
             if length <= _LONG_LENGTH:
                 continue
@@ -152,6 +158,21 @@ class _BarrierMethod:
             is_above_minimum = self._regularisation > _MIN_REGULARISATION
             self._regularisation *= is_above_minimum / _REGULARISATION_FACTOR
         return self._system.with_active_set(*current), False
+
+    def _has_diverged(self, current: _BarrierIterate) -> bool:
+        """Whether an inequality's multiplier has diverged, or those of two opposite bounds have.
+
+        One bound does not count, since its multiplier also grows if it blocks an infeasible start.
+        """
+        values = current.linearisation.point * self._row_sizes / self._typical_cost
+        largest, by_side = 0.0, np.zeros((2, self._variable_count))
+        for batch, indices in self._problem.constraints():
+            own = values[indices.multipliers]
+            if batch.is_bound:
+                np.maximum.at(by_side[int(batch.sign > 0)], indices.inputs[0], own)
+            elif batch.kind.role is Role.INEQUALITY:
+                largest = max(largest, own.max())
+        return bool(by_side.min(axis=0).max(initial=largest) > _DIVERGED_MULTIPLIER)
 
     def _with_initial_slacks(self, start: Linearisation) -> _BarrierIterate:
         """Choose positive slacks, and set the multipliers of `start` to μ / s."""

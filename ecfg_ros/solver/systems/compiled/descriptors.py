@@ -28,8 +28,9 @@ PATTERN = Struct(
 BATCHES = Struct(
     "Batches",
     (INTEGER, "size variable_count entry_count first_cost output_size unused_count batch_count"),
-    (INDICES, "unused gradient_rows calls"),
-    (FLOATS, "violation_signs"),
+    (INTEGER, "constant_count"),
+    (INDICES, "unused gradient_rows calls constant_rows"),
+    (FLOATS, "violation_signs constant_values"),
 )
 BYTECODE = Struct(
     "Bytecode",
@@ -147,6 +148,7 @@ def pack_batches(structure: Structure, calls: list[tuple[int, Packed]]) -> Packe
     """Pack the struct `BATCHES`. Each call is a kernel's address and its packed indices."""
     values = vars(structure) | {
         "unused_count": len(structure.unused),
+        "constant_count": len(structure.constant_rows),
         "batch_count": len(calls),
         "calls": Packed([part for each in calls for part in each], np.intp),
     }

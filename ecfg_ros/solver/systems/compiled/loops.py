@@ -56,6 +56,8 @@ def linearise(batches: Any, data: Any, point: Any, out: Any) -> float:
         violations[i] = value = value if value > opposite else opposite
         largest = value if value > largest else largest
     violations[count] = largest
+    for i in range(batches.constant_count):
+        gradient[batches.constant_rows[i]] = batches.constant_values[i]
     cost, finite_count = 0.0, 0
     for i in range(batches.first_cost, batches.output_size):
         cost += out[i]
