@@ -1,5 +1,6 @@
 """The time to solve pose graphs and to find their covariances, beside GTSAM, and how it scales."""
 
+import contextlib
 import statistics
 import sys
 import time
@@ -66,7 +67,10 @@ def with_gtsam(graph: Graph, cost: float) -> dict[str, Callable]:
         "GTSAM GN": lambda: gtsam.GaussNewtonOptimizer(factors, start).optimize(),
         "GTSAM LM": lambda: gtsam.LevenbergMarquardtOptimizer(factors, start).optimize(),
     }
-    optima = {name: function() for name, function in optimisers.items()}
+    optima = {}
+    for name, function in optimisers.items():
+        with contextlib.suppress(RuntimeError):  # It gives up on an ill-conditioned system.
+            optima[name] = function()
     good = [k for k, v in optima.items() if abs(2 * factors.error(v) / cost - 1) < AGREEMENT]
     if not good:
         sys.exit(f"GTSAM ends at {[2 * factors.error(v) for v in optima.values()]}, not at {cost}")
@@ -143,7 +147,7 @@ def run(files: list[Path], has_gtsam: bool) -> list[tuple[str, float]]:
     """Print the tables of times, and return the ratios that have a requirement."""
     surveys = {
         "city 10000": city(10_000),
-        POOR_START: city(3500, turn_sigma=0.05),
+        POOR_START: city(3500, turn_sigma=0.02),
         "sphere 2500": sphere(50, 50),
     }
     for name, survey in surveys.items():

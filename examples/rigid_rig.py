@@ -40,13 +40,13 @@ def estimate(weight):
         graph.equality(frame, name="rigid frame")
     else:
         graph.cost(frame, weight)
-    result = solve(graph, compiled=False)
+    result = solve(graph, max_iterations=30, compiled=False)
     bend = np.abs(SE2.between(result[front], result[rear]) - mounting)[:, :2].max()
     sigma = np.sqrt(np.trace(result.covariance(front[-1][:2]))) if result.converged else np.nan
     return result, bend, sigma
 
 
-outcomes = {weight: estimate(weight) for weight in (1e2, 1e6, 1e10, 1e14, 1e18, None)}
+outcomes = {weight: estimate(weight) for weight in (1e2, 1e6, 1e10, 1e14, None)}
 print(f"{'':14}{'status':17}{'iterations':12}{'bend (m)':10}final σ (m)")
 for weight, (result, bend, sigma) in outcomes.items():
     label = "equality" if weight is None else f"weight {weight:.0e}"

@@ -24,6 +24,14 @@ def test_velocity_tracking():
     assert (force.min(), force.max()) == pytest.approx((-1500, 1500))
 
 
+def test_rigid_rig():
+    outcomes = run("rigid_rig.py")["outcomes"]
+    _, bend, sigma = outcomes[None]
+    assert bend < 1e-12 < 0.01 < outcomes[1e2][1]
+    assert outcomes[1e6][2] == pytest.approx(sigma, rel=1e-3)
+    assert outcomes[1e14][2] != pytest.approx(sigma, rel=1e-2)
+
+
 def test_pose_graph():
     names = run("pose_graph.py")
     poses, truth = names["result"][names["poses"]], names["truth"]

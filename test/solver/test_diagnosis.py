@@ -176,21 +176,22 @@ def test_a_plateau_that_the_solve_ran_into_is_not_called_undetermined():
     expect(solve(graph, "kkt_lm"), Status.STALLED, "flat in 'x'[0]")
 
 
-def chain_from(first_speed):
+def chain_from(first_speed, target):
     graph = Graph()
     v, u = graph.variables("v", np.full(6, first_speed)), graph.variables("u", np.zeros(5))
     graph.fix(v[0])
-    graph.cost(offset(u, target=0.1))
+    graph.cost(offset(u, target=target))
     graph.equality(factor(lambda a, b, u: b - a - u)(v[:-1], v[1:], u))
     graph.bound(v, -2.0, 2.0)
     return graph
 
 
 @pytest.mark.parametrize("method", ["kkt", "kkt_lm", "augmented_lagrangian", "soft"])
-def test_a_fixed_variable_outside_its_bound_is_infeasible(method):
-    result = solve(chain_from(2.3), method)
+@pytest.mark.parametrize("target", [0.0, 0.1])
+def test_a_fixed_variable_outside_its_bound_is_infeasible(method, target):
+    result = solve(chain_from(2.3, target), method)
     assert result.status == "infeasible"
     assert "'v bounds'[0] is off by 0.3, and 'v'[0] is fixed at 2.3" in result.message
     for within_tolerance in (2.0, 2 + 1e-12, -2 - 5e-9):
-        result = solve(chain_from(within_tolerance), method)
+        result = solve(chain_from(within_tolerance, target), method)
         assert result.converged, result.message

@@ -18,8 +18,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Floats
-from ..systems.pattern import Pattern
 from ..systems.problem import Linearisation, Problem
+from ..systems.structure import Structure
 from .qp.step import QpStep
 
 # The penalty weight per unit of multiplier. The penalty is exact if each weight exceeds the true
@@ -31,16 +31,18 @@ class MeritFunction:
     """The function φ for one choice of weights. Call it on an iterate.
 
     Args:
-        pattern: The layout of the problem's unknowns.
+        structure: The layout of the problem's unknowns.
         weights: The penalty weight w of each hard constraint.
         scale: The equilibration of all unknowns. It may be None if there is no hard constraint.
     """
 
-    def __init__(self, pattern: Pattern, weights: Floats, scale: Floats | None) -> None:
-        self._hard = slice(pattern.first_hard - pattern.variable_count, None)
-        self._first_hard = pattern.first_hard
+    def __init__(self, structure: Structure, weights: Floats, scale: Floats | None) -> None:
+        self._hard = slice(structure.first_hard - structure.variable_count, None)
+        self._first_hard = structure.first_hard
         self._weights = weights
-        self._scale = weights if scale is None else scale[self._first_hard :]
+        self._scale = weights if scale is None else scale[self._first_hard :].copy()
+        # No step removes the violation of a constraint on fixed variables, so it must not count.
+        self._scale[structure.constant_rows - self._first_hard] = 0.0
 
     def __call__(self, iterate: Linearisation) -> float:
         if not len(self._weights):
