@@ -1,5 +1,6 @@
 """The time of one MPC solve in closed loop, for each problem and solver."""
 
+import random
 import statistics
 import sys
 import time
@@ -9,7 +10,7 @@ import mpc_solvers
 import numpy as np
 from mpc_problems import PROBLEMS, Mpc
 
-CYCLES, ROUNDS = 150, 10
+CYCLES, ROUNDS, CYCLES_PER_TURN = 150, 10, 10
 AGREEMENT = 1e-3  # The largest difference between two solvers' inputs, in the inputs' units.
 NAMES = ("warm", "cold", "Fatrop", "Fatrop with gcc", "acados")
 
@@ -29,9 +30,11 @@ def recorded_run(mpc: Mpc) -> list[tuple]:
 def race(mpc: Mpc, controllers: dict[str, mpc_solvers.Controller]) -> dict[str, float]:
     """Return each solver's median time in µs. They take turns at replaying the same run."""
     cycles, times = recorded_run(mpc), {name: [] for name in controllers}
-    for _ in range(ROUNDS):
-        for name, controller in controllers.items():
-            for state, targets, expected in cycles:
+    turns, shuffle = list(controllers.items()), random.Random(0).shuffle
+    for first in [*range(0, CYCLES, CYCLES_PER_TURN)] * ROUNDS:
+        shuffle(turns)  # A solver runs faster after one that uses the same code.
+        for name, controller in turns:
+            for state, targets, expected in cycles[first : first + CYCLES_PER_TURN]:
                 controller.set_up(state, targets)
                 started = time.perf_counter()
                 controller.solve()

@@ -121,7 +121,7 @@ def solve(
             if math.isnan(initial.cost):
                 message = f"{not_finite_message(problem, initial.point)}, at the initial values"
                 raise SolveEndedError(Status.NOT_FINITE, message, initial)
-            if initial.violation > criteria.constraint_tolerance:
+            if len(problem.structure.constant_rows):
                 _check_constant_constraints(progress, initial)
             if method == "soft":
                 check_positive("soft_weight", soft_weight)
@@ -158,7 +158,7 @@ def _check_constant_constraints(progress: Progress, initial: Linearisation) -> N
     """End the solve if a constraint on fixed variables is violated, since no step can help."""
     problem = progress.problem
     rows = problem.structure.constant_rows - problem.structure.variable_count
-    if len(rows) and initial.violations[rows].max() > progress.criteria.constraint_tolerance:
+    if initial.violations[rows].max() > progress.criteria.constraint_tolerance:
         violations = np.zeros_like(initial.violations)
         violations[rows] = initial.violations[rows]
         message = fixed_conflict_message(problem, initial.point, violations)
