@@ -26,7 +26,14 @@ from support.cli import ecfg_json
 
 HERE = Path(__file__).parent
 PINNED = HERE / "public_surface.txt"
-MADE_BY_THE_LIBRARY = (solver.Result, solver.Term, solver.Variables, solver.Factor)
+MADE_BY_THE_LIBRARY = (
+MADE_BY_THE_LIBRARY += (solver.SE2, solver.SO3, solver.SE3)  # These have no instances.
+    solver.Result,
+    solver.Term,
+    solver.Variables,
+    solver.Factor,
+    solver.PoseGraph,
+)
 
 
 def arguments(function):
@@ -103,7 +110,8 @@ def command_names(folder):
         )
     bag = folder / "drive_bag"
     runs = [["simulate", "demo", "--out", folder], ["plan", "demo"], ["replay", bag, "--expect"]]
-    for run in [*runs, ["identify", bag], ["paper"]]:
+    (folder / "map.g2o").write_text("EDGE_SE2 0 1 1 0 0 1 0 0 1 0 1")
+    for run in [*runs, ["identify", bag], ["paper"], ["graph", folder / "map.g2o"]]:
         yield from (f"json {run[0]} {key}" for key in ecfg_json(*run))
 
 
