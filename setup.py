@@ -44,7 +44,7 @@ setup(
         # need.
         "tools": ["matplotlib>=3.5", "openpyxl>=3.0", "rosbags>=0.11.7,<0.12"],
         "sim": ["mujoco>=3.1"],
-        "fast": ["numba>=0.59"],
+        "fast": ["numba>=0.59", "threadpoolctl>=3.0"],
         "cluster": ["distributed>=2024.1"],
         "test": ["pytest"],  # colcon looks for this to choose its test runner
         "dev": [

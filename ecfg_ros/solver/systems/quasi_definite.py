@@ -12,6 +12,7 @@ and H needs no shift of its own. Iterative refinement against the true matrix re
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -21,12 +22,16 @@ from .numpy_kernels import Factorisation, NumpyKernels
 from .pattern import Pattern
 from .sparse.layout import layout_of
 
-# The shift δ. It causes an error of order δ, and rounding one of order 1e-16 / δ.
-_SHIFT = 1e-8
+Operator = Callable[[Floats], Floats]
+
+# The shifts δ, in the order in which they are tried. A shift causes an error of order δ, which long
+# chains of constraints magnify. Rounding causes one of order 1e-16 / δ, which a weakly determined
+# variable magnifies. The first suits all the pose graphs that were tried, up to 100,000 poses.
+_SHIFTS = (1e-7, 1e-9, 1e-5)
 # Refinement must shrink an arbitrary error to this fraction, which is the accuracy of a step.
 _REFINED_ERROR = 1e-9
-# Refinement has failed if a pass leaves more than this fraction of the error. That also limits the
-# number of passes, to about what one pivoting LU factorisation would cost.
+# Refinement has failed if a pass leaves more than this fraction of the error. At that rate, it
+# takes this many passes.
 _MAX_CONTRACTION = 0.5
 _MAX_PASSES = 30
 
@@ -71,39 +76,53 @@ def factorise_constrained(
         scale: Its equilibration.
 
     Returns:
-        None if the condensed matrix is not positive definite, or if refinement does not converge.
+        None if, for each shift, the condensed matrix is indefinite or refinement does not converge.
         Convergence proves that the true matrix is not singular, so the pivot ratio is given as 1.
     """
+
+    def times(vector: Floats) -> Floats:
+        return kernels.multiply(pattern, entries, diagonal, vector)
+
+    for shift in _SHIFTS:
+        weights = is_unknown / (shift / scale**2 - diagonal)
+        solve_shifted = _shifted_solver(kernels, pattern, entries, diagonal, weights)
+        if solve_shifted and (passes := _passes_needed(solve_shifted, times, is_unknown, scale)):
+            return Factorisation(functools.partial(_refined, solve_shifted, times, passes), 1.0)
+    return None
+
+
+def _shifted_solver(
+    kernels: NumpyKernels, pattern: Pattern, entries: Floats, diagonal: Floats, weights: Floats
+) -> Operator | None:
+    """Factorise the KKT matrix with -1 / weight on each multiplier's diagonal."""
     layout = layout_of(pattern)
     unknowns, multipliers = layout.unknowns, layout.multipliers
-    weights = (is_unknown / (_SHIFT / scale**2 - diagonal))[multipliers]
+    weights = weights[multipliers]
     cholesky = kernels.factorise_condensed(layout, entries, diagonal[unknowns], weights)
     if cholesky is None:
         return None
     jacobian = layout.jacobian(entries)
     transposed = jacobian.T
 
-    def solve_shifted(right_side: Floats) -> Floats:
+    def solve(right_side: Floats) -> Floats:
         solution, values = np.zeros(pattern.size), right_side[multipliers]
         step = cholesky.solve(-right_side[unknowns] - transposed @ (weights * values))
         solution[unknowns], solution[multipliers] = step, weights * (jacobian @ step + values)
         return solution
 
-    def times(vector: Floats) -> Floats:
-        return kernels.multiply(pattern, entries, diagonal, vector)
-
-    passes = _passes_needed(lambda error: error + solve_shifted(times(error)), is_unknown, scale)
-
-    def solve(right_side: Floats) -> Floats:
-        solution = solve_shifted(right_side)
-        for _ in range(passes - 1):
-            solution += solve_shifted(right_side + times(solution))
-        return solution
-
-    return Factorisation(solve, 1.0) if passes else None
+    return solve
 
 
-def _passes_needed(refine: Callable[[Floats], Floats], is_unknown: Mask, scale: Floats) -> int:
+def _refined(solve_shifted: Operator, times: Operator, passes: int, right_side: Floats) -> Floats:
+    solution = solve_shifted(right_side)
+    for _ in range(passes - 1):
+        solution += solve_shifted(right_side + times(solution))
+    return solution
+
+
+def _passes_needed(
+    solve_shifted: Operator, times: Operator, is_unknown: Mask, scale: Floats
+) -> int:
     """Return how many passes of refinement remove a random error, or 0 if they do not.
 
     This tests every direction at once. Any part of the error in the null space of a singular matrix
@@ -112,7 +131,7 @@ def _passes_needed(refine: Callable[[Floats], Floats], is_unknown: Mask, scale: 
     error = np.random.default_rng(0).uniform(0.5, 1.5, len(scale)) * scale * is_unknown
     previous = np.inf
     for passes in range(1, _MAX_PASSES + 1):
-        error = refine(error)
+        error += solve_shifted(times(error))
         size = np.abs(error / scale).max()
         if size <= _REFINED_ERROR:
             return passes

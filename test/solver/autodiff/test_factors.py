@@ -88,7 +88,10 @@ def test_values_and_derivatives(name, kernels):
         .toarray()[3:, :3]
     )
     differences = [(plain(start + h) - plain(start - h)) / 2e-6 for h in 1e-6 * np.eye(3)]
-    np.testing.assert_allclose(iterate.gradient[3:], plain(start), rtol=1e-13)
+    expected = plain(start).astype(float)
+    np.testing.assert_allclose(iterate.violations, np.abs(expected), rtol=1e-13)
+    expected[problem.structure.constant_rows - 3] = 0.0  # These rows read no variable.
+    np.testing.assert_allclose(iterate.gradient[3:], expected, rtol=1e-13)
     np.testing.assert_allclose(jacobian, np.transpose(differences), rtol=1e-7, atol=1e-8)
 
 

@@ -95,7 +95,7 @@ def test_one_ordering_serves_a_whole_solve_without_pivoting(monkeypatch, constra
     graph, poses, _, (first, second, measured) = grid_walk(3000)
     graph.fix(poses[0])
     if constrained:
-        chosen = slice(0, 3000, 50)
+        chosen = slice(2999, None)  # These are the loop closures.
         graph.equality(
             between(poses[first[chosen]], poses[second[chosen]], measured=measured[chosen])
         )

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from scipy.linalg import null_space
 
-from ecfg_ros.solver import Graph, factor, solve
+from ecfg_ros.solver import SE2, Graph, factor, solve
 from ecfg_ros.solver.methods.initialisation import initial_iterate
-from ecfg_ros.solver.systems import linear
+from ecfg_ros.solver.systems import linear, quasi_definite
 from ecfg_ros.solver.systems.problem import Problem
 from ecfg_ros.solver.systems.sparse.layout import layout_of
 from support.paper import offset
-from support.pose_graphs import city, sphere
+from support.pose_graphs import ERRORS, city, sphere
 
 
 @factor
@@ -75,6 +75,17 @@ def test_lu_takes_over_where_refinement_or_cholesky_fails(kernels):
     once, twice = (solve(random_graph(0, 30, copies)[0]) for copies in (1, 2))
     assert twice.converged, twice.message
     assert twice.cost == pytest.approx(once.cost)
+
+
+def test_another_shift_is_tried_for_a_long_chain_of_equalities(kernels, monkeypatch):
+    survey = city(10_000)
+    graph, poses = survey.graph()
+    graph.equality(ERRORS[SE2](poses[:-1], poses[1:], measured=survey.measured[: len(poses) - 1]))
+    problem = Problem(graph, kernels)
+    system = problem.kkt_system(initial_iterate(problem, None, None))
+    assert system._factorise_without_pivoting(problem.structure.empty_active_set)
+    monkeypatch.setattr(quasi_definite, "_SHIFTS", quasi_definite._SHIFTS[:1])
+    assert not system._factorise_without_pivoting(problem.structure.empty_active_set)
 
 
 def test_the_fill_of_a_chain_with_a_shared_variable_is_linear(kernels):

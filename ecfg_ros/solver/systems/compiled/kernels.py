@@ -20,6 +20,7 @@ from ..sparse.layout import SparseLayout
 from ..sparse.superlu import Cholesky
 from ..structure import BatchIndices
 from . import factorisations, interpreter, loops, multifrontal
+from .blas_threads import one_blas_thread
 from .cache import compile_functions, source_of
 from .descriptors import FrontsDescriptor, descriptor_of, pack_batches, pack_bytecode, pack_indices
 from .native import FLOAT, FLOATS, INDICES, Packed
@@ -170,9 +171,10 @@ class CompiledKernels(NumpyKernels):
             layout.prepared.setdefault("fronts", FrontsDescriptor(layout))
         fronts, module = layout.prepared["fronts"], _multifrontal()
         factors, pivots = np.empty(fronts.buffer_size), np.append(diagonal, weights)
-        if not self.enter(
-            module.factorise_fronts.address, fronts.address, entries, pivots, factors
-        ):
+        with one_blas_thread():
+            function = module.factorise_fronts.address
+            is_definite = self.enter(function, fronts.address, entries, pivots, factors)
+        if not is_definite:
             return None
 
         def solve(right_side: Floats) -> Floats:
