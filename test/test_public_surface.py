@@ -26,14 +26,8 @@ from support.cli import ecfg_json
 
 HERE = Path(__file__).parent
 PINNED = HERE / "public_surface.txt"
-MADE_BY_THE_LIBRARY = (
-MADE_BY_THE_LIBRARY += (solver.SE2, solver.SO3, solver.SE3)  # These have no instances.
-    solver.Result,
-    solver.Term,
-    solver.Variables,
-    solver.Factor,
-    solver.PoseGraph,
-)
+MADE_BY_THE_LIBRARY = (solver.Result, solver.Term, solver.Variables, solver.Factor)
+MADE_BY_THE_LIBRARY += (solver.PoseGraph, solver.SE2, solver.SO3, solver.SE3)
 
 
 def arguments(function):

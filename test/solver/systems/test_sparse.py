@@ -82,7 +82,8 @@ def test_another_shift_is_tried_for_a_long_chain_of_equalities(kernels, monkeypa
     graph, poses = survey.graph()
     graph.equality(ERRORS[SE2](poses[:-1], poses[1:], measured=survey.measured[: len(poses) - 1]))
     problem = Problem(graph, kernels)
-    system = problem.kkt_system(initial_iterate(problem, None, None))
+    with np.errstate(all="ignore"):
+        system = problem.kkt_system(initial_iterate(problem, None, None))
     assert system._factorise_without_pivoting(problem.structure.empty_active_set)
     monkeypatch.setattr(quasi_definite, "_SHIFTS", quasi_definite._SHIFTS[:1])
     assert not system._factorise_without_pivoting(problem.structure.empty_active_set)
