@@ -111,12 +111,12 @@ def race_on_file(path: Path, has_gtsam: bool) -> list[tuple[str, float]]:
 
 
 def print_scaling() -> None:
-    print("\n| Graph | Fill (millions) | Operations (billions) | Iteration (ms) ", end="")
-    print(f"| Marginals (s) | Peak memory (MB) |\n{'| --- ' * 6}|")
+    print("\n| Graph | Fill (millions) | Operations (billions) | Iterations ", end="")
+    print(f"| Solve (s) | Marginals (s) | Peak memory (MB) |\n{'| --- ' * 7}|")
     for name, survey in (
-        ("city 10000", city(10_000)),
+        ("city 10000", city(10_000, turn_sigma=0.002)),
         ("city 100000", city(100_000, turn_sigma=0.002)),
-        ("sphere 2500", sphere(50, 50)),
+        ("sphere 2500", sphere(50, 50, turn_sigma=0.005)),
         ("sphere 24964", sphere(158, 158, turn_sigma=0.005)),
     ):
         graph, poses = survey.graph()
@@ -137,7 +137,7 @@ def print_scaling() -> None:
         heights = (rows - np.arange(len(rows))).astype(float)  # The entries in each column of L.
         print(
             f"| {name} | {heights.sum() / 1e6:.1f} | {heights.dot(heights) / 1e9:.2f} "
-            f"| {1e3 * times['solve'] / result.iterations:.0f} | {times['marginals']:.2f} "
+            f"| {result.iterations} | {times['solve']:.2f} | {times['marginals']:.2f} "
             f"| {peak_mb:.0f} |",
             flush=True,
         )
