@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 
 ROOT = Path(__file__).resolve().parents[1]
 # Loaded only on request, or if they are there.
-EXTRAS = {"dask", "distributed", "llvmlite", "mujoco", "numba"}
+EXTRAS = {"dask", "distributed", "llvmlite", "mujoco", "numba", "threadpoolctl"}
 
 
 def imported_by(path):
