@@ -8,14 +8,13 @@ It is compiled once for all programs.
 from __future__ import annotations
 
 import inspect
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats, Indices
-from .codegen import Program, scalar_source
+from .codegen import Program, operation_source
 from .partials import PARTIALS
 
 # The operations that move values, which an instruction's first operand locates: the row of inputs,
@@ -48,10 +47,10 @@ def bytecode_of(program: Program, data_shapes: Sequence[tuple[int, ...]]) -> Byt
     for name, row in program.loads:
         sources[name] = "load_input", [row]
     for name, argument, index in program.data_loads:
-        per_factor = program.data_per_factor[argument]
-        shape = data_shapes[argument][per_factor:]
-        position = int(np.ravel_multi_index(index, shape)) if index else 0
-        sources[name] = "load_data", [argument, position, per_factor * math.prod(shape)]
+        sources[name] = (
+            "load_data",
+            [argument, *program.data_location(argument, index, data_shapes)],
+        )
     outputs: dict[str, list[int]] = {}
     for number, name in enumerate(program.outputs):
         outputs.setdefault(name, []).append(number)
@@ -91,7 +90,7 @@ def scalar_function_source() -> str:
     for operation, partials in PARTIALS.items():
         arity = len(inspect.signature(partials).parameters) - 1  # The first is the result.
         lines.append(f"    if code == {OPERATIONS.index(operation)}:")
-        lines.append(f"        return 1.0 * ({scalar_source(operation, *'ab'[:arity])})")
+        lines.append(f"        return 1.0 * ({operation_source(operation, 'ab'[:arity])})")
     return "\n".join([*lines, "    return np.nan", ""])
 
 

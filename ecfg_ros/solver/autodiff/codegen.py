@@ -121,11 +121,9 @@ class Program:
         for argument in sorted({argument for _, argument, _ in self.data_loads}):
             once.append(f"data{argument} = offset(data, indices[{first_data + argument}])")
         for name, argument, index in self.data_loads:
-            per_factor = self.data_per_factor[argument]
-            shape = data_shapes[argument][per_factor:]
-            position = int(np.ravel_multi_index(index, shape)) if index else 0
-            row = f"{math.prod(shape)} * k + " if per_factor else ""
-            (body if per_factor else once).append(f"{name} = data{argument}[{row}{position}]")
+            position, stride = self.data_location(argument, index, data_shapes)
+            row = f"{stride} * k + " if stride else ""
+            (body if stride else once).append(f"{name} = data{argument}[{row}{position}]")
         body += [line for _, line in self._arithmetic(_LOOP_FORMS)]
         for i, name in enumerate(self.outputs):
             once.append(f"out{i} = offset(out, indices[{3 + i}])")
@@ -138,6 +136,15 @@ class Program:
         lines = [*once, "for k in range(count):", *_indented(body), "return 0.0"]
         source = "\n".join(["def kernel(indices, data, point, out):", *_indented(lines), ""])
         return f"import math as special\n{source}" if "special." in source else source
+
+    def data_location(
+        self, argument: int, index: tuple[int, ...], data_shapes: Sequence[tuple[int, ...]]
+    ) -> tuple[int, int]:
+        """Return a datum's flat position, and its stride between factors, which is 0 if shared."""
+        per_factor = self.data_per_factor[argument]
+        shape = data_shapes[argument][per_factor:]
+        position = int(np.ravel_multi_index(index, shape)) if index else 0
+        return position, per_factor * math.prod(shape)
 
     def _name(self, value: Value) -> str:
         """Return the source text that refers to a value."""
@@ -173,15 +180,13 @@ class Program:
             args[skip:] = [f"({a} * 1.0)" if a in comparisons else a for a in args[skip:]]
             if op in COMPARISONS:
                 comparisons.add(name)
-            call = forms[op].format(*args) if op in forms else f"np.{op}({', '.join(args)})"
-            lines.append((name, f"{name} = {call}"))
+            lines.append((name, f"{name} = {operation_source(op, args, forms)}"))
         return lines
 
 
-def scalar_source(op: str, *args: str) -> str:
-    """Return the source text of an operation on scalars, for compiled code."""
-    form = _LOOP_FORMS.get(op)
-    return form.format(*args) if form else f"np.{op}({', '.join(args)})"
+def operation_source(op: str, args: Sequence[str], forms: dict[str, str] = _LOOP_FORMS) -> str:
+    """Return the source text of an operation, by default on the scalars of compiled code."""
+    return forms[op].format(*args) if op in forms else f"np.{op}({', '.join(args)})"
 
 
 def _with_early_release(lines: list[str], names: set[str]) -> list[str]:

@@ -121,7 +121,7 @@ def _from_flat(
     data_per_factor: list[bool],
     residual: Any,
     is_scalar: bool,
-    manifolds: tuple[Any, ...] = (),
+    manifolds: tuple[Any, ...],
 ) -> Tape:
     """Rebuild a tape from the output of `Tape._flat`."""
     nodes: list[Expr] = []

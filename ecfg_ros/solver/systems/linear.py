@@ -126,8 +126,7 @@ class System(NamedTuple):
         """Factorise the banded core, and the Schur complement of the dense border rows."""
         pattern = self.pattern
         band = self.kernels.factorise_band(core, self.entries, active, self.diagonal)
-        is_kept = np.append(np.ones(pattern.first_inequality, dtype=bool), active)
-        kept = is_kept[pattern.border]
+        kept = pattern.is_unknown(active)[pattern.border]
         border, (chosen, positions) = pattern.border[kept], pattern.border_scatter
         flat = np.bincount(positions, self.entries[chosen], len(kept) * pattern.size)
         couplings = flat.reshape(len(kept), pattern.size)[kept]

@@ -158,9 +158,7 @@ class Pattern:
         """Return the unknowns in order, without the multipliers of inactive inequalities."""
         if not self.inequality_count:
             return self.order
-        kept = np.ones(self.size, dtype=bool)
-        kept[self.first_inequality :] = active
-        return self.order[kept[self.order]]
+        return self.order[self.is_unknown(active)[self.order]]
 
     def positions(self, unknowns: Indices) -> tuple[Indices, Indices, Mask]:
         """Return each entry's row and column among these unknowns, and whether it has both."""

@@ -182,9 +182,8 @@ def _relaxed(step: QpStep, point: Floats) -> QpStep:
     constraints are consistent, so their multipliers are moderate.
     """
     system, pattern = step.system, step.system.pattern
-    is_enforced = pattern.free.copy()
+    is_enforced = pattern.is_unknown(step.active)
     is_enforced[: pattern.variable_count] = False
-    is_enforced[pattern.first_inequality :] = step.active
     residual = (step.gradient + system.times(step.solution)) * is_enforced
     noise = _REGULARISED_ACCURACY * (np.abs(step.gradient) + system.abs_times(step.solution))
     noise += ROUNDING * system.abs_times(pattern.retraction.magnitudes(point[: pattern.size]))
