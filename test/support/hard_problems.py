@@ -15,12 +15,12 @@ KINDS = ("scaled", "redundant", "degenerate", "barely infeasible")
 SIZE = 6  # Smaller problems fix their last variables, so that all share the same factors.
 
 
-def _values(y, rows, bends, offsets, sin):
+def _values(y, rows, nonlinear_rows, offsets, sin):
     """Return a·y + b·(y₀², y₁ sin y₀, y₂², y₃ sin y₂, ...) + offset for each row."""
-    bent = [y[i] * (sin(y[i - 1]) if i % 2 else y[i]) for i in range(SIZE)]
+    products = [y[i] * (sin(y[i - 1]) if i % 2 else y[i]) for i in range(SIZE)]
     return [
-        sum(a[i] * y[i] + b[i] * bent[i] for i in range(SIZE)) + offset
-        for a, b, offset in zip(rows, bends, offsets, strict=True)
+        sum(a[i] * y[i] + b[i] * products[i] for i in range(SIZE)) + offset
+        for a, b, offset in zip(rows, nonlinear_rows, offsets, strict=True)
     ]
 
 
@@ -41,10 +41,10 @@ class HardProblem:
         self.start = inside + rng.normal(size=SIZE) * rng.choice([0.3, 2.0]) * is_used
 
         def through_inside(count, margins):
-            rows, bends = rng.normal(size=(2, count, SIZE)) * is_used
-            bends *= 0.0 if self.is_convex else rng.choice([0.0, 0.3, 1.0], (count, 1))
-            values = _values(inside, rows, bends, np.zeros(count), np.sin)
-            return np.column_stack([rows, bends, -np.array(values) - margins])
+            rows, nonlinear_rows = rng.normal(size=(2, count, SIZE)) * is_used
+            nonlinear_rows *= 0.0 if self.is_convex else rng.choice([0.0, 0.3, 1.0], (count, 1))
+            values = _values(inside, rows, nonlinear_rows, np.zeros(count), np.sin)
+            return np.column_stack([rows, nonlinear_rows, -np.array(values) - margins])
 
         self.costs = through_inside(n + 2, 3 * rng.normal(size=n + 2))
         self.equalities = through_inside(rng.integers(0, n), 0.0)
