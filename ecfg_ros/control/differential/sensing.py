@@ -5,10 +5,8 @@ slips, both axes use dead reckoning from the onset of the fault. Each side goes 
 encoder. Feedback from the signals that seem to remain is not safe: it would also push the side that
 nobody measures, and could spin the robot up.
 
-A disturbance that turning causes ends with the turn, and countering it afterwards would drive the
-robot. That is most of the yaw axis's disturbance, and the centrifugal part of the speed axis's. So
-a stop without odometry counters none on the yaw axis, and on the speed axis no more than was there
-on a straight path.
+Most of the yaw axis's disturbance ends with the turn, so a stop without odometry counters none
+there. reckoning.py has the bound for the speed axis.
 """
 
 from __future__ import annotations
@@ -18,16 +16,15 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from ..axis import Axis
-from ..estimation.estimate import MANOEUVRE, Estimate
+from ..estimation.estimate import Estimate
 from ..faults.codes import NO_FAULT, Fault, FaultReport
 from ..faults.monitor import Diagnosis
 from ..inputs.mailbox import StepInputs
 from ..sensing import Exclusion
 from .held_readings import HeldReadings
+from .reckoning import ReckoningBound
 from .sides import Side, SideState
 from .static_friction import StaticFriction
-
-_STRAIGHT_S = 0.5  # The disturbance on a straight path is averaged with this time constant.
 
 
 class Sensed(NamedTuple):
@@ -46,8 +43,8 @@ class DifferentialSensing:
     def __init__(self, speed: Axis, yaw: Axis, sides: Sequence[Side]) -> None:
         self._speed, self._yaw, self._sides = speed, yaw, sides
         self._friction = StaticFriction(yaw.sensing.sensor)
-        self._held, self._straight_disturbance = HeldReadings(), 0.0
-        speed.sensing.reckoning_range = yaw.sensing.reckoning_range = 0.0, 0.0
+        self._held, self._reckoning = HeldReadings(), ReckoningBound(speed, sides)
+        yaw.sensing.reckoning_range = 0.0, 0.0
         self._onset_s = math.inf  # An axis has found its readings wrong since this time.
         self._is_blocked = False  # A side with a working sensor has latched a stall.
 
@@ -68,7 +65,7 @@ class DifferentialSensing:
         age_s = max(each.estimate.odometry_age_s for each in sides)
         if age_s > estimate.odometry_age_s:  # The odometry times out if one side does.
             estimate = estimate._replace(odometry_age_s=age_s)
-        self._watch_straight_path(estimate, turning)
+        self._reckoning.update(estimate, turning, [each.estimate for each in sides])
         self._onset_s = min(finding.invalid_since_s, yaw_finding.invalid_since_s)
         return Sensed(
             estimates=(estimate, self._friction.corrected(turning, yaw.last.request.target_mps)),
@@ -95,16 +92,6 @@ class DifferentialSensing:
         if blocked and not self._is_blocked:
             self._speed.sensing.limit_disturbance(min(blocked, key=abs))
         self._is_blocked = bool(blocked)
-
-    def _watch_straight_path(self, speed: Estimate, yaw: Estimate) -> None:
-        """Keeps the speed's disturbance from steady motion without turning, or from rest."""
-        parameters = self._speed.parameters
-        is_straight = abs(yaw.speed_mps) < 2 * parameters.hold.speed
-        if is_straight and abs(speed.acceleration) < MANOEUVRE and not speed.is_dead_reckoning:
-            weight = -math.expm1(-1 / (_STRAIGHT_S * parameters.control_rate))
-            self._straight_disturbance += weight * (speed.disturbance - self._straight_disturbance)
-            disturbance = self._straight_disturbance
-            self._speed.sensing.reckoning_range = min(disturbance, 0.0), max(disturbance, 0.0)
 
     def _exclude_readings(self, time_s: float, sides: list[SideState]) -> None:
         """Keeps the axes from using their readings while any signal does not use its own."""

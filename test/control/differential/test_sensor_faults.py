@@ -162,3 +162,22 @@ def test_a_wheel_that_must_reverse_in_soft_ground_is_no_dead_encoder(sensor):
     drive = robot.drive(5, lambda t: (max(0.8 - 0.8 * t, 0.0), -0.7 * min(t, 1.0)))
     assert all(each.state is State.TRACKING for each in drive.commands)
     assert (drive.speed[-1], drive.yaw_rate[-1]) == pytest.approx((0, -0.7), abs=0.05)
+
+
+@pytest.mark.parametrize("fault", ["dead_encoder", "frozen_encoder", "dead_gyro"])
+def test_the_hold_releases_its_force_if_soft_ground_ends_during_a_stop(fault):
+    robot = Robot("soft_ground=0.15", event_s=2.0)
+    robot.drive(4.5, 0.6)
+    robot.fail(fault)
+    drive = robot.drive(10, lambda t: 0.6 if t < 0.2 else (0.4, 0.4))
+    assert drive.faults
+    assert has_stopped(drive)
+
+
+@pytest.mark.parametrize("grade", [0.1, -0.1])
+def test_the_hold_keeps_its_force_on_an_unreported_hill_with_a_dead_encoder(grade):
+    robot = Robot(changes={"model.slope_from_pitch": False})
+    robot.vehicle.grade = grade
+    robot.drive(6, 0.6)
+    robot.fail("dead_encoder")
+    assert has_stopped(robot.drive(8, 0.6))
