@@ -104,6 +104,10 @@ class Sensing:
         """Pauses the detectors as after a slip at this time, which another `Sensing` has found."""
         self._monitor.note_slip(time_s)
 
+    def assume_disturbance(self, disturbance: float) -> None:
+        """Replaces the estimated disturbance, when its cause is known to have ended."""
+        self._estimator.assume(disturbance)
+
     def limit_disturbance(self, most: float) -> None:
         """Clips the estimated disturbance to the range from 0 to `most`."""
         self._estimator.assume(median((0.0, most, self._estimator.disturbance)))

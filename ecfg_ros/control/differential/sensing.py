@@ -25,6 +25,7 @@ from .held_readings import HeldReadings
 from .reckoning import ReckoningBound
 from .sides import Side, SideState
 from .static_friction import StaticFriction
+from .torque_coupling import TorqueCoupling
 
 
 class Sensed(NamedTuple):
@@ -43,6 +44,7 @@ class DifferentialSensing:
     def __init__(self, speed: Axis, yaw: Axis, sides: Sequence[Side]) -> None:
         self._speed, self._yaw, self._sides = speed, yaw, sides
         self._friction = StaticFriction(yaw.sensing.sensor)
+        self._coupling = TorqueCoupling(speed, yaw)
         self._held, self._reckoning = HeldReadings(), ReckoningBound(speed, sides)
         yaw.sensing.reckoning_range = 0.0, 0.0
         self._onset_s = math.inf  # An axis has found its readings wrong since this time.
@@ -67,8 +69,10 @@ class DifferentialSensing:
             estimate = estimate._replace(odometry_age_s=age_s)
         self._reckoning.update(estimate, turning, [each.estimate for each in sides])
         self._onset_s = min(finding.invalid_since_s, yaw_finding.invalid_since_s)
+        corrected = self._friction.corrected(turning, yaw.last.request.target_mps)
+        estimate = self._coupling.corrected(estimate, turning.disturbance, corrected.disturbance)
         return Sensed(
-            estimates=(estimate, self._friction.corrected(turning, yaw.last.request.target_mps)),
+            estimates=(estimate, corrected),
             diagnoses=_diagnoses(sides[0].diagnosis, sides[1].diagnosis, finding, yaw_finding),
             is_tested=(
                 finding.test_deceleration is not None,

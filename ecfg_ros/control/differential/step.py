@@ -30,6 +30,7 @@ from .bounded_hold import BoundedHold
 from .goals import both_goals, spare_limits
 from .sensing import DifferentialSensing, Sensed
 from .sides import Side
+from .slip_recovery import SlipRecovery
 from .supervisor import NO_LIMITS, DifferentialSupervisor
 
 # In a pivot about one side, a jittering reference must not switch the model to and fro.
@@ -62,6 +63,7 @@ class DifferentialStep(ControlStep):
             Side(sign, side_parameters(parameters), drivetrain, open_loop) for sign in SIDES
         ]
         self._sensing = DifferentialSensing(self._speed, self._yaw, self._sides)
+        self._slip_recovery = SlipRecovery(self._sides)
         self._joint = DifferentialSupervisor(
             (self._speed, self._yaw), self._supervisor, self._hold, open_loop
         )
@@ -139,10 +141,9 @@ class DifferentialStep(ControlStep):
         mpc, (left, right) = self._mpc, limits
         if decision.mode is not State.TRACKING:
             return mpc.rest()
-        latest = SideForces._make(
-            own.clipped_n(side.last.force_n) / 2
-            for side, own in zip(self._sides, limits, strict=True)
-        )
+        is_slipping = any(each.is_slipping for each in sensed.sides)
+        left_n, right_n = self._slip_recovery.starting_forces_n(time_s, is_slipping)
+        latest = SideForces(left.clipped_n(left_n) / 2, right.clipped_n(right_n) / 2)
         both = ActuatorLimits(
             low_n=(left.low_n + right.low_n) / 2, high_n=(left.high_n + right.high_n) / 2
         )

@@ -50,6 +50,13 @@ _GRIP_USED = 0.95  # The rest is left for the error of the grip's estimate.
 # violent and shows too little grip, so its limit lifts sooner.
 _FIRST_RECOVERY_S, _LATER_RECOVERY_S = 7.0, 20.0
 _LIMIT_RECOVERIES = 1.5  # After this many recovery times the limit is gone.
+# A wheel that stands under the limited force shows that the limit may be too low to move it. The
+# limit then ages this many times as fast.
+_AGEING_AT_REST = 5.0
+# A wheel in the air spins up by more than this. A smaller jump is a pulse of a coarse encoder.
+_AIRBORNE_SLIP_MPS = 0.7
+# A driveline that rings at 7 Hz or more has its fastest change of speed at least this often.
+_HALF_SWING_S = 0.07
 
 
 class _Grip(NamedTuple):
@@ -111,6 +118,9 @@ class SlipDetector:
         ):
             self.has_spun_backwards = False  # The slippery road is left behind.
         direction, dt = math.copysign(1.0, now.force), now.time_s - before.time_s
+        if self._tuning.response_s and sensor.is_at_zero:
+            grip = self._grips[direction]
+            self._grips[direction] = grip._replace(time_s=grip.time_s - (_AGEING_AT_REST - 1) * dt)
         if self._cusum and self._cusum.ratio:
             direction = self.direction  # The reading may still show a force that has since ended.
         elif abs(now.force) < _LEAST_GRIP or direction != self.direction:
@@ -162,6 +172,10 @@ class SlipDetector:
         self._peak_slip_mps = max(self._peak_slip_mps, slip_mps)
         has_returned = slip_mps < self._peak_slip_mps / 2
         may_be_airborne = self._is_airborne and not (has_returned or context.sensor.is_at_zero)
+        if self._tuning.response_s and self._peak_slip_mps <= _AIRBORNE_SLIP_MPS:
+            may_be_airborne = False
+        elif self._tuning.response_s and _is_ringing(onset, context):
+            return False
         has_settled = is_cut and self._last_changing is not earlier and not may_be_airborne
         is_false = has_settled or self._is_pushed(cut, context)
         if slip_mps > creep_mps and not is_false and now.time_s - onset.time_s < _LONGEST_SLIP_S:
@@ -238,6 +252,20 @@ def _spins_freely(onset: Residual, context: DetectorContext) -> bool:
     return context.parameters.vehicle.speed_scale < 1 and any(
         abs(late.speed_mps) - abs(early.speed_mps) > GRAVITY * (late.time_s - early.time_s)
         for late, early in pairwise(context.history.since(onset.time_s))
+    )
+
+
+def _is_ringing(onset: Residual, context: DetectorContext) -> bool:
+    """Whether a wheel that has spun for long still changes its speed at more than 1 g.
+
+    After it lands, its reading swings through the vehicle's speed several times. An estimator that
+    started again at the first crossing would take the next swing for motion.
+    """
+    now_s, period_s = context.history.samples[-1].time_s, 1 / context.parameters.control_rate
+    recent = context.history.since(now_s - _HALF_SWING_S - context.sensor.interval_s)
+    return _RINGING_S < now_s - onset.time_s < _LONGEST_SLIP_S and any(
+        abs(late.speed_mps - early.speed_mps) > GRAVITY * max(late.time_s - early.time_s, period_s)
+        for late, early in pairwise(recent)
     )
 
 
