@@ -1,10 +1,11 @@
 """The time to solve pose graphs and to find their covariances, beside GTSAM, and how it scales."""
 
 import contextlib
+import multiprocessing
+import re
 import statistics
 import sys
 import time
-import tracemalloc
 from collections.abc import Callable
 from pathlib import Path
 
@@ -17,7 +18,7 @@ from ecfg_ros.solver.systems.sparse.layout import layout_of
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test"))
 from support.pose_graphs import city, sphere
 
-ROUNDS, ENOUGH_S = 9, 5.0
+ROUNDS, ENOUGH_S, SCALING_ROUNDS = 9, 5.0, 5
 # GTSAM's error is the logarithm of g2o's, so their optimal costs differ slightly.
 AGREEMENT = 0.01
 POOR_START = "city 3500, poor start"
@@ -110,37 +111,67 @@ def race_on_file(path: Path, has_gtsam: bool) -> list[tuple[str, float]]:
     ]
 
 
-def print_scaling() -> None:
-    print("\n| Graph | Fill (millions) | Operations (billions) | Iterations ", end="")
-    print(f"| Solve (s) | Marginals (s) | Peak memory (MB) |\n{'| --- ' * 7}|")
-    for name, survey in (
-        ("city 10000", city(10_000, turn_sigma=0.002)),
-        ("city 100000", city(100_000, turn_sigma=0.002)),
-        ("sphere 2500", sphere(50, 50, turn_sigma=0.005)),
-        ("sphere 24964", sphere(158, 158, turn_sigma=0.005)),
-    ):
-        graph, poses = survey.graph()
-        tracemalloc.start()
+def fill_and_operations(result) -> tuple[float, float]:
+    """Return the entries of the Cholesky factor, and the operations that it takes."""
+    tree = layout_of(result._problem.structure).tree
+    rows = np.repeat(np.diff(tree.member_starts) + tree.own_starts[:-1], np.diff(tree.own_starts))
+    heights = (rows - np.arange(len(rows))).astype(float)  # The entries in each column of L.
+    return heights.sum(), heights.dot(heights)
+
+
+def resident_mb(field: str) -> float:
+    """Return a figure of this process's memory. Only Linux gives it."""
+    status = Path("/proc/self/status")
+    found = re.search(rf"{field}:\s*(\d+)", status.read_text()) if status.exists() else None
+    return int(found[1]) * 1024 / 1e6 if found else np.nan
+
+
+def solve_memory_mb(make: Callable, size: int) -> float:
+    """Return how far a solve raises the resident memory. Call it in a new process."""
+    from_scratch(make(12).graph()[0])  # This loads the kernels, and differentiates the factors.
+    graph, _ = make(size).graph()
+    before_mb = resident_mb("VmRSS")
+    from_scratch(graph)
+    return resident_mb("VmHWM") - before_mb
+
+
+def quiet_city(size: int):
+    return city(size**2, turn_sigma=0.002)
+
+
+def quiet_sphere(size: int):
+    return sphere(size, size, turn_sigma=0.005)
+
+
+def print_growth(name: str, make: Callable, sizes: tuple[int, int]) -> None:
+    """Print a row for a small and a large graph, and one for the ratio of the two."""
+    graphs, rows, times_s = [make(size).graph() for size in sizes], [], [[], []]
+    for size, (graph, poses) in zip(sizes, graphs, strict=True):
+        with multiprocessing.get_context("spawn").Pool(1) as pool:
+            peak_mb = pool.apply(solve_memory_mb, (make, size))
         result = from_scratch(graph)
-        peak_mb = tracemalloc.get_traced_memory()[1] / 1e6
-        tracemalloc.stop()
-        times = race(
-            {
-                "solve": lambda graph=graph: from_scratch(graph),
-                "marginals": lambda result=result, poses=poses: result.marginal_covariances(poses),
-            }
-        )
-        tree = layout_of(result._problem.structure).tree
-        rows = np.repeat(
-            np.diff(tree.member_starts) + tree.own_starts[:-1], np.diff(tree.own_starts)
-        )
-        heights = (rows - np.arange(len(rows))).astype(float)  # The entries in each column of L.
-        print(
-            f"| {name} | {heights.sum() / 1e6:.1f} | {heights.dot(heights) / 1e9:.2f} "
-            f"| {result.iterations} | {times['solve']:.2f} | {times['marginals']:.2f} "
-            f"| {peak_mb:.0f} |",
-            flush=True,
-        )
+        started = time.perf_counter()
+        result.marginal_covariances(poses)
+        marginals_s = time.perf_counter() - started
+        fill, operations = fill_and_operations(result)
+        rows.append([len(poses), fill / 1e6, operations / 1e9, peak_mb, marginals_s])
+    # The sizes take turns for about equally long, so that a busy machine slows both alike.
+    for _ in range(SCALING_ROUNDS):
+        for (graph, _poses), repeats, own in zip(graphs, (10, 1), times_s, strict=True):
+            started = time.perf_counter()
+            iterations = sum(from_scratch(graph).iterations for _ in range(repeats))
+            own.append((time.perf_counter() - started) / iterations)
+    table = np.column_stack([rows, 1e3 * np.median(times_s, axis=1)])
+    for label, row in (name, table[0]), (name, table[1]), ("ratio", table[1] / table[0]):
+        cells = " | ".join(f"{float(f'{each:.3g}'):g}" for each in row[1:])
+        print(f"| {label} | {row[0]:.0f} | {cells} |", flush=True)
+
+
+def print_scaling() -> None:
+    print("\n| Graph | Poses | Fill (millions) | Operations (billions) | Peak memory (MB) ", end="")
+    print(f"| Marginals (s) | Solve per iteration (ms) |\n{'| --- ' * 7}|")
+    print_growth("city", quiet_city, (100, 316))
+    print_growth("sphere", quiet_sphere, (50, 158))
 
 
 def run(files: list[Path], has_gtsam: bool) -> list[tuple[str, float]]:

@@ -31,6 +31,9 @@ from ..systems.structure import BatchIndices
 CONSTRAINT_PENALTY = 1e7
 # A scaled curvature must be below minus this to count as negative.
 _CURVATURE_TOLERANCE = 1e-7
+# Second derivatives are evaluated for at most this many factors at a time. They need thousands of
+# temporary arrays, which for a whole large batch would fit no cache.
+_MAX_CHUNK = 5000
 
 
 class _NonlinearBatch(NamedTuple):
@@ -108,12 +111,19 @@ class LagrangianHessian:
         """Evaluate a row per pair of inputs. Fixed variables and non-finite values give zeros."""
         batch, edge, indices, _ = part
         pairs, program = edge.second_derivatives
-        values = np.empty((len(pairs), batch.term._count))
-        targets = range(len(pairs))
-        kernel = program.prepare(values, indices.sources, targets, program.constants, *batch.data)
-        kernel(iterate.point, values)
-        free = self._pattern.free[indices.inputs[: edge.variable_count]]
-        return np.where(free[np.array(pairs)].all(axis=1) & np.isfinite(values), values, 0.0)
+        count, targets = batch.term._count, range(len(pairs))
+        values = np.empty((len(pairs), count))
+        for start in range(0, count, _MAX_CHUNK):
+            chunk = slice(start, start + _MAX_CHUNK)
+            inputs, out = indices.inputs[:, chunk], values[:, chunk]
+            data = [
+                each[chunk] if is_per_factor else each
+                for each, is_per_factor in zip(batch.data, program.data_per_factor, strict=True)
+            ]
+            program.prepare(out, inputs, targets, program.constants, *data)(iterate.point, out)
+            free = self._pattern.free[inputs[: edge.variable_count]]
+            out[~(free[np.array(pairs)].all(axis=1) & np.isfinite(out))] = 0.0
+        return values
 
     def _blocks(self, iterate: Linearisation, part: _NonlinearBatch) -> Floats:
         """Evaluate one symmetric block per factor."""

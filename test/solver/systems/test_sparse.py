@@ -5,6 +5,7 @@ import pytest
 from scipy.linalg import null_space
 
 from ecfg_ros.solver import SE2, Graph, factor, solve
+from ecfg_ros.solver.methods import hessian
 from ecfg_ros.solver.methods.initialisation import initial_iterate
 from ecfg_ros.solver.systems import linear, quasi_definite
 from ecfg_ros.solver.systems.problem import Problem
@@ -153,3 +154,25 @@ def test_the_marginal_of_a_long_vector():
     x = graph.variables("x", np.zeros((2, 40)))
     graph.cost(offset(x, target=1.0), np.diag(weights))
     np.testing.assert_allclose(solve(graph).marginal_covariances(x), [np.diag(1 / weights)] * 2)
+
+
+def test_a_factorisation_stays_valid_while_later_ones_reuse_buffers(kernels):
+    problem = Problem(random_graph(0)[0], kernels)
+    system = problem.kkt_system(initial_iterate(problem, None, None))
+    active, right_side = np.zeros(0, dtype=bool), np.ones(problem.structure.size)
+    first = system.factorise(active)
+    expected = first.solve(right_side)
+    others = [system.regularised(each).factorise(active).solve(right_side) for each in (1, 2, 1)]
+    np.testing.assert_array_equal(first.solve(right_side), expected)
+    np.testing.assert_array_equal(others[0], others[2])
+    assert not np.allclose(others[0], expected)
+
+
+def test_second_derivatives_are_the_same_in_chunks(kernels, monkeypatch):
+    problem = Problem(city(60).graph()[0], kernels)
+    iterate = initial_iterate(problem, None, None)
+    whole = hessian.LagrangianHessian(problem).exact_system(iterate).entries
+    monkeypatch.setattr(hessian, "_MAX_CHUNK", 7)
+    in_chunks = hessian.LagrangianHessian(problem).exact_system(iterate).entries
+    np.testing.assert_allclose(in_chunks, whole, rtol=1e-12, atol=1e-9)
+    assert not np.allclose(whole, iterate.entries)

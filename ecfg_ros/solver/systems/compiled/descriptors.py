@@ -6,11 +6,13 @@ Their fields have the names of the attributes of `Pattern`, `RangeSpace`, `Struc
 
 from __future__ import annotations
 
+from collections import deque
 from typing import Any
 
 import numpy as np
 from numba.extending import get_cython_function_address
 
+from ...arrays import Floats
 from ...autodiff.bytecode import Bytecode
 from ..pattern import Pattern
 from ..sparse.layout import SparseLayout
@@ -95,6 +97,7 @@ class FrontsDescriptor(Packed):
     Attributes:
         max_size: The number of rows of the largest front.
         buffer_size: The floats that a factorisation needs.
+        spare_buffer: The buffer of a factorisation that is no longer in use, if there is one.
     """
 
     def __init__(self, layout: SparseLayout) -> None:
@@ -108,6 +111,7 @@ class FrontsDescriptor(Packed):
         index_start = stack_start + int(np.cumsum(updates - taken).max())
         self.max_size = int(sizes.max())
         self.buffer_size = index_start + count + len(own) + self.max_size + 2
+        self.spare_buffer: deque[Floats] = deque(maxlen=1)
         values = vars(layout) | tree._asdict()
         names = "hessian_entries", "hessian_rows", "hessian_columns", "hessian_starts"
         values |= zip(names, layout.hessian_by_front, strict=True)
@@ -124,6 +128,16 @@ class FrontsDescriptor(Packed):
             "signs": np.array([1.0, -1.0]),
         }
         super().__init__([values[name] for name in FRONTS.fields])
+
+    def take_buffer(self) -> Floats:
+        """Return the spare buffer, or else a new one.
+
+        The system must clear each page of a large new array, which adds a fifth to a factorisation.
+        """
+        try:
+            return self.spare_buffer.pop()
+        except IndexError:
+            return np.empty(self.buffer_size)
 
 
 def pack_indices(indices: BatchIndices, constants: Any, data_starts: list[int]) -> Packed:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import weakref
 from collections.abc import Sequence
 from functools import cache
 from typing import Any
@@ -170,7 +171,7 @@ class CompiledKernels(NumpyKernels):
         if "fronts" not in layout.prepared:
             layout.prepared.setdefault("fronts", FrontsDescriptor(layout))
         fronts, module = layout.prepared["fronts"], _multifrontal()
-        factors, pivots = np.empty(fronts.buffer_size), np.append(diagonal, weights)
+        factors, pivots = fronts.take_buffer(), np.append(diagonal, weights)
         with one_blas_thread():
             function = module.factorise_fronts.address
             is_definite = self.enter(function, fronts.address, entries, pivots, factors)
@@ -182,6 +183,7 @@ class CompiledKernels(NumpyKernels):
             self.enter(module.solve_fronts.address, fronts.address, factors, solution, work)
             return solution
 
+        weakref.finalize(solve, fronts.spare_buffer.append, factors)
         return Cholesky(solve=solve, pivots=pivots[: len(diagonal)])
 
     def _factorise(

@@ -43,8 +43,10 @@ def factorise_fronts(fronts: Any, entries: Any, diagonal: Any, factors: Any) -> 
         front = offset(factors, fronts.factor_starts[number])
         for j in range(size):
             local[members[member_starts[number] + j]] = j
-        for i in range(size * size):
-            front[i] = 0.0
+        for j in range(size):
+            column = offset(front, j * size)
+            for i in range(j, size):
+                column[i] = 0.0
         for j in range(own):
             front[j * size + j] = diagonal[first + j]
         add_entries(fronts, number, front, size, local, entries, offset(diagonal, fronts.count))

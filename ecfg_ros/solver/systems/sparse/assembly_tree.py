@@ -10,6 +10,7 @@ makes it many times faster.
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +22,8 @@ from ...arrays import Indices
 # A node with more neighbours than this many times √n is ordered last without a search. Minimum
 # degree would take quadratic time on it, and put it last anyway.
 _DENSE_DEGREE_FACTOR = 10
+# Python's garbage collector would scan a list for each node again and again. It skips such tuples.
+_Nodes = tuple[int, ...]
 
 
 class AssemblyTree(NamedTuple):
@@ -95,7 +98,7 @@ def _minimum_degree_order(adjacency: Any) -> Indices:
 
 def _supernodes(
     later: Any, sizes: list[int], max_added_zeros: int
-) -> tuple[list[list[int]], list[list[int]], list[int]]:
+) -> tuple[list[_Nodes], list[_Nodes], list[int]]:
     """Eliminate the nodes in their order, given each one's later neighbours.
 
     Returns:
@@ -103,31 +106,33 @@ def _supernodes(
     """
     neighbours, starts, count = later.indices.tolist(), later.indptr.tolist(), len(sizes)
     # These describe each front under the number of its last node.
-    own = [[node] for node in range(count)]
-    separators: list[list[int]] = [[]] * count
+    own: list[_Nodes] = [()] * count
+    separators, children = own.copy(), own.copy()
     own_sizes, separator_sizes = sizes.copy(), [0] * count
-    children: list[list[int]] = [[] for _ in range(count + 1)]  # The last list holds the roots.
+    # These fronts wait for their parent to be eliminated. The roots wait under `count`.
+    waiting: defaultdict[int, list[int]] = defaultdict(list)
     for node in range(count):
         separator = set(neighbours[starts[node] : starts[node + 1]])
-        for child in children[node]:
+        candidates, kept = waiting.pop(node, ()), []
+        for child in candidates:
             separator.update(separators[child])
         separator.discard(node)
-        separators[node] = list(separator)
+        own[node], separators[node] = (node,), tuple(separator)
         separator_sizes[node] = size = sum(map(sizes.__getitem__, separator))
-        candidates, children[node] = children[node], []
         for child in candidates:
             zeros = own_sizes[child] * (own_sizes[node] + size - separator_sizes[child])
             if zeros <= max_added_zeros:
-                own[child] += own[node]
-                own[node], separators[child] = own[child], []
+                own[node] = own[child] + own[node]
                 own_sizes[node] += own_sizes[child]
-                children[node] += children[child]
+                kept += children[child]
+                own[child] = separators[child] = children[child] = ()
             else:
-                children[node].append(child)
-        children[min(separator, default=count)].append(node)
+                kept.append(child)
+        children[node] = tuple(kept)
+        waiting[min(separator, default=count)].append(node)
 
     # The reverse of a depth-first preorder is a postorder.
-    preorder, pending = [], children[count]
+    preorder, pending = [], waiting[count]
     while pending:
         preorder.append(pending.pop())
         pending += children[preorder[-1]]
