@@ -12,7 +12,7 @@ from support.bags import write_bag, write_simulated
 from support.cli import ecfg, ecfg_json, refusal
 from support.harness import Harness
 from support.logs import DRAG, ROLLING, write_log
-from support.paper import sample
+from support.third_party import sample
 
 
 def assert_found(found, mass, total_s):

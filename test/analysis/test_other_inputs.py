@@ -9,8 +9,8 @@ from ecfg_ros.control.inputs.messages import FLOAT, JOINT_STATE, ODOMETRY, TWIST
 from ecfg_ros.files.bags.reader import open_bag
 from support.bags import write_bag, write_messages
 from support.cli import ecfg_json, refusal
-from support.paper import sample
 from support.pedals import write_pedal_car
+from support.third_party import sample
 
 KINDS = {
     "odom": ODOMETRY,

@@ -3,7 +3,7 @@
 import pytest
 
 from support.cli import ecfg, ecfg_json, refusal
-from support.paper import sample
+from support.third_party import sample
 
 
 def test_the_paper_s_trace_gives_the_known_optima():

@@ -8,7 +8,8 @@ from ecfg_ros.control import Parameters
 from ecfg_ros.simulation.cycles import Cycle
 from ecfg_ros.solver.systems.linear import System
 from support.cli import ecfg, ecfg_json, refusal
-from support.paper import SAMPLES, paper_by_ipopt, random_reference
+from support.paper import paper_by_ipopt, random_reference
+from support.third_party import sample
 
 
 def write_cycle(path, speeds):
@@ -82,9 +83,7 @@ def test_the_work_per_step_does_not_grow_with_the_number_or_length_of_stops(monk
 
 
 def test_every_piece_of_a_measured_trace_with_long_stops(monkeypatch):
-    path = SAMPLES / "cycles/argonne_dyno_61811014.txt"
-    if not path.exists():
-        pytest.skip("the third-party sample is not present")
+    path = sample("cycles/argonne_dyno_61811014.txt")
     speeds = np.loadtxt(path, delimiter=",", skiprows=1, usecols=2) * 0.44704
     for first in range(0, len(speeds) - 200, 50):
         assert factorisations_to_plan(speeds[first : first + 200], monkeypatch) <= 40

@@ -11,7 +11,7 @@ import pytest
 from ecfg_ros.analysis import replay
 from support.bags import write_bag, write_messages
 from support.cli import ecfg, ecfg_json, refusal
-from support.paper import sample
+from support.third_party import sample
 
 
 @pytest.fixture(scope="module")

@@ -11,7 +11,7 @@ from ecfg_ros.files.parameter_files import load_parameters, parameter_file_text
 from ecfg_ros.simulation.cycles import built_in_cycle
 from support.bags import write_messages
 from support.cli import ecfg, ecfg_json, refusal
-from support.paper import sample
+from support.third_party import sample
 
 ROBOT = "--config", "diff_robot"
 BEND = "time_s,speed_mps,yaw rate (deg/s),grade\n0,0,0,0.03\n1,0.5,40,0.03\n3,0.5,40,0.03\n"

@@ -3,7 +3,7 @@
 import pytest
 
 from support.cli import ecfg_json
-from support.paper import sample
+from support.third_party import sample
 
 MISMATCH = ["--mass", 1800, "--drag", 0.5, "--noise", 0.03, "--delay", 0.2, "--lag", 0.2]
 

@@ -7,7 +7,7 @@ import pytest
 
 from ecfg_ros.files.errors import UserError
 from ecfg_ros.files.tables import Hints, read_series, sources
-from support.paper import sample
+from support.third_party import sample
 
 BODY = "0,0\n1,4.5\n2.5,9\n"
 SAME_TABLE = {

@@ -1,23 +1,14 @@
 """The paper's problem written directly against the solver, and the same for IPOPT."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 
 from ecfg_ros.solver import Graph, factor
+from support.third_party import sample
 
 MASS = 1639.0408163265306
 DRAG = 0.421022
 ROLLING = 1537 * 9.81 * 0.00708572690577572
-SAMPLES = Path(__file__).resolve().parents[3] / "shared" / "data"
-
-
-def sample(name):
-    """Return the path of a third-party file, or skip the test. Such files are not shipped."""
-    if not (SAMPLES / name).exists():
-        pytest.skip(f"the third-party sample {name} is not present")
-    return SAMPLES / name
 
 
 def paper_reference():

@@ -9,6 +9,7 @@ import pytest
 from ecfg_ros.control import Controller, ParameterError, Parameters, Reference
 from ecfg_ros.control.actuation.pedal_map import load_pedal_maps
 from support.harness import TOWN, car
+from support.third_party import sample
 
 ROOT = Path(__file__).parents[3]
 OURS = {f"actuator.{name}_map": str(ROOT / f"config/{name}_map.csv") for name in ("accel", "brake")}
@@ -19,10 +20,9 @@ PACES = {"ours": 1.0, "autoware_default": 0.75, "kart": 0.5, "pix": 0.35}
 def maps(name):
     if name == "ours":
         return OURS
-    folder = ROOT.parent / "shared/data/maps"
-    if not folder.exists():
-        pytest.skip("other people's pedal maps are absent")
-    return {f"actuator.{k}_map": str(folder / f"{name}_{k}_map.csv") for k in ("accel", "brake")}
+    return {
+        f"actuator.{k}_map": str(sample(f"maps/{name}_{k}_map.csv")) for k in ("accel", "brake")
+    }
 
 
 def pedals(drive):

@@ -7,8 +7,8 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from ecfg_ros.solver import SE2, Graph, read_g2o, solve, write_g2o
-from support.paper import SAMPLES
 from support.pose_graphs import city, sphere
+from support.third_party import sample
 
 SURVEYS = pytest.mark.parametrize("survey", [city(200), sphere(6, 10)], ids=["2D", "3D"])
 UNIT_3D = " ".join(map(str, np.eye(6)[np.triu_indices(6)]))
@@ -70,9 +70,7 @@ def test_the_spatial_error_is_that_of_the_format_for_any_length_of_quaternion(op
     [("intel", 45.0047), ("city10000", 511.985), ("sphere2500", 727.150), ("CSAIL", 40.5551)],
 )
 def test_the_standard_sets_reach_their_optimum(name, chi_squared):
-    path = SAMPLES / "graphs" / f"{name}.g2o"
-    if not path.exists():
-        pytest.skip("the standard pose graphs are not here")
+    path = sample(f"graphs/{name}.g2o")
     result = solve(read_g2o(path)[0])
     assert result.converged, result.message
     assert result.cost == pytest.approx(chi_squared, rel=2e-6)

@@ -1,7 +1,6 @@
 """A lead. The car is 15 % heavier than declared; the gap and the lead's speed have noise of 0.1."""
 
 import math
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,8 +15,7 @@ from ecfg_ros.simulation.cycles import Cycle
 from ecfg_ros.simulation.scenarios.ahead import braking_cycle, stop_behind
 from ecfg_ros.simulation.scene import DropOuts, Lead, Scene
 from support.harness import TOWN, car, rough, verify
-
-CYCLES = Path(__file__).parents[5] / "shared/data/cycles"
+from support.third_party import sample
 
 
 def cruising(speed, changes=None, seed=0):
@@ -88,9 +86,7 @@ def test_a_car_cuts_in(speed, knows_speed):
 
 @pytest.mark.parametrize("name", ["town", "epa_udds.txt", "epa_us06.txt"])
 def test_stop_and_go_by_the_gap_alone(name):
-    if name != "town" and not CYCLES.exists():
-        pytest.skip("the EPA's cycles are absent")
-    cycle = TOWN if name == "town" else load_cycle(str(CYCLES / name), Hints(), print)
+    cycle = TOWN if name == "town" else load_cycle(str(sample(f"cycles/{name}")), Hints(), print)
     speeds = cycle.speed_at(times(min(cycle.duration_s, 175)) + 160 * ("udds" in name))
     drive = follow(speeds, 4)
     assert drive.gap.min() > 2

@@ -11,7 +11,8 @@ from ecfg_ros.solver.methods.globalisation import strategy
 from ecfg_ros.solver.systems.linear import System
 from support.nist import regressions
 from support.optimal_control import CONTROL_PROBLEMS
-from support.paper import SAMPLES, offset, paper_graph, random_reference
+from support.paper import offset, paper_graph, random_reference
+from support.third_party import sample
 
 
 @pytest.fixture
@@ -60,10 +61,9 @@ def test_no_method_judges_a_step_by_the_first_cost(method):
     assert result[k[0]] == pytest.approx(np.log(2) / 3600, rel=1e-9)
 
 
-@pytest.mark.skipif(not (SAMPLES / "nist").exists(), reason="NIST's files are not present")
 def test_nist_s_regressions_agree_with_the_certified_values():
     missed = {}
-    for name, problem in regressions(SAMPLES / "nist").items():
+    for name, problem in regressions(sample("nist")).items():
         graph, b = problem.graph()
         result = solve(graph, compiled=False)
         if not (result.converged and problem.has_four_digits(result[b][0])):
