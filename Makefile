@@ -50,8 +50,11 @@ lint: $(VENV)/test.stamp
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-docs: $(VENV)/test.stamp
+# -W makes each warning an error, and a broken link or anchor gives one.
+docs: $(VENV)/docs.stamp
 	$(BIN)/python scripts/update_docs.py
+	$(BIN)/python -m sphinx -q -E -W --keep-going -c docs . out/manual
+	@echo "The manual is in out/manual/docs/index.html"
 
 bench: export OPENBLAS_NUM_THREADS := 1
 bench: $(VENV)/test.stamp
@@ -83,6 +86,10 @@ $(VENV)/demo.stamp: setup.py | $(BIN)/python
 	@$(INSTALL) --use-pep517 -e ".[$(EXTRAS)]" || { \
 		echo "That failed. Trying again without the ROS 2 wheels."; \
 		$(INSTALL) --use-pep517 -e ".[tools]"; }
+	@touch $@
+
+$(VENV)/docs.stamp: setup.py | $(BIN)/python
+	$(INSTALL) --use-pep517 -e ".[docs]"
 	@touch $@
 
 $(VENV)/test.stamp: setup.py | $(BIN)/python

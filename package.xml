@@ -2,8 +2,8 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>ecfg_ros</name>
-  <version>1.1.0</version>
-  <description>Optimisation-based vehicle speed control for ROS 2, on constrained factor graphs</description>
+  <version>1.2.0</version>
+  <description>A model predictive velocity controller for ROS 2, on a factor-graph solver</description>
   <maintainer email="maintainers@ecfg-ros.example">The ecfg_ros maintainers</maintainer>
   <license>Apache-2.0</license>
 

@@ -20,7 +20,7 @@ def ros_wheels(distribution: str) -> list[str]:
 setup(
     name="ecfg_ros",
     version=VERSION,
-    description="Optimisation-based vehicle speed control for ROS 2, on constrained factor graphs",
+    description="A model predictive velocity controller for ROS 2, on a factor-graph solver",
     long_description=(HERE / "README.md").read_text(encoding="utf-8"),
     long_description_content_type="text/markdown",
     license="Apache-2.0",
@@ -46,6 +46,7 @@ setup(
         "sim": ["mujoco>=3.1"],
         "fast": ["numba>=0.59", "threadpoolctl>=3.0"],
         "cluster": ["distributed>=2024.1"],
+        "docs": ["furo", "myst-parser>=3", "sphinx>=7", "sphinxcontrib-mermaid"],
         "test": ["pytest"],  # colcon looks for this to choose its test runner
         "dev": [
             "casadi>=3.6",

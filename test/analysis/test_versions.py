@@ -8,6 +8,7 @@ import pytest
 
 from ecfg_ros import __version__
 from ecfg_ros.analysis.expectations import load_expected
+from ecfg_ros.files.parameter_files import load_parameters, read_sections
 from support.bags import write_bag
 from support.cli import ecfg, ecfg_json
 
@@ -29,7 +30,9 @@ def renewed(bag):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize(("sample", "version"), [("1", None), ("2", "1.1.0")])
+@pytest.mark.parametrize(
+    ("sample", "version"), [("1", None), ("2", "1.1.0"), ("3", "1.2.0"), ("3/turning", "1.2.0")]
+)
 def test_stored_results_open_whole_and_name_their_version(sample, version, kind):
     found = load_expected(STORED / sample / kind, None, pytest.fail)
     values = json.loads((STORED / sample / "replay.json").read_text())
@@ -74,9 +77,30 @@ def test_the_table_keeps_its_columns_for_plain_readers(renewed):
     assert new["time_s"].tolist() == old["time_s"].tolist()
 
 
-def test_a_stored_drive_opens():
-    found = load_expected(STORED / "2/drive.csv", None, pytest.fail)
-    assert (len(found.force_n), found.version) == (41, "1.1.0")
+@pytest.mark.parametrize(
+    ("sample", "steps", "version"),
+    [("2", 41, "1.1.0"), ("3", 41, "1.2.0"), ("3/turning", 101, "1.2.0")],
+)
+def test_a_stored_drive_opens(sample, steps, version):
+    found = load_expected(STORED / sample / "drive.csv", None, pytest.fail)
+    assert (len(found.force_n), found.version) == (steps, version)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_stored_yaw_torques_open(kind):
+    found = load_expected(STORED / "3/turning" / kind, None, pytest.fail)
+    values = json.loads((STORED / "3/turning/replay.json").read_text())
+    assert found.yaw_torque_nm.tolist() == values["yaw_torque"]
+    assert max(values["yaw_torque"]) > 0.1
+
+
+@pytest.mark.parametrize("name", ["identified.yaml", "fitted.yaml", "learnt.yaml"])
+@pytest.mark.parametrize("sample", ["3", "3/turning"])
+def test_stored_parameter_files_of_both_kinematics_open(sample, name):
+    path = STORED / sample / name
+    stored, loaded = read_sections(path)["**"], load_parameters(str(path), pytest.fail).as_dict()
+    assert {name: loaded[name] for name in stored} == stored
+    assert "vehicle.mass" in stored
 
 
 def test_the_released_paper_file_gives_the_released_forces(tmp_path):

@@ -168,6 +168,7 @@ def test_a_factorisation_stays_valid_while_later_ones_reuse_buffers(kernels):
     assert not np.allclose(others[0], expected)
 
 
+@np.errstate(all="ignore")  # `solve` does the same, for the unused branch of an `np.where`.
 def test_second_derivatives_are_the_same_in_chunks(kernels, monkeypatch):
     problem = Problem(city(60).graph()[0], kernels)
     iterate = initial_iterate(problem, None, None)

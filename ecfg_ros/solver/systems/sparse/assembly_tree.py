@@ -113,12 +113,13 @@ def _supernodes(
     waiting: defaultdict[int, list[int]] = defaultdict(list)
     for node in range(count):
         separator = set(neighbours[starts[node] : starts[node + 1]])
-        candidates, kept = waiting.pop(node, ()), []
+        candidates = waiting.pop(node, ())
         for child in candidates:
             separator.update(separators[child])
         separator.discard(node)
         own[node], separators[node] = (node,), tuple(separator)
         separator_sizes[node] = size = sum(map(sizes.__getitem__, separator))
+        kept: list[int] = []
         for child in candidates:
             zeros = own_sizes[child] * (own_sizes[node] + size - separator_sizes[child])
             if zeros <= max_added_zeros:
