@@ -23,7 +23,7 @@ endif
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test gazebo demo-gazebo test-gazebo lint docs bench check-installs
+.PHONY: demo test test-slow gazebo demo-gazebo test-gazebo lint docs bench check-installs
 
 demo: $(VENV)/demo.stamp
 	@$(BIN)/ecfg demo $(if $(filter file,$(origin CYCLE)),--tour,"$$CYCLE") --out out/demo --force
@@ -31,7 +31,11 @@ demo bench: export CYCLE := $(CYCLE)
 
 # Three workers fill two cores, since the node tests spend much of their time waiting.
 test: lint
-	$(BIN)/python -m pytest -n 3 --dist worksteal -m "not long and not gazebo" $(PYTEST_ARGS)
+	$(BIN)/python -m pytest -n 3 --dist worksteal -m "not (slow or long or gazebo)" $(PYTEST_ARGS)
+
+# These are the tests that would take `make test` past ten minutes.
+test-slow: $(VENV)/test.stamp
+	$(BIN)/python -m pytest -n 3 --dist worksteal -m "slow and not (long or gazebo)" $(PYTEST_ARGS)
 
 # This does nothing if Gazebo and its Python bindings are there already.
 gazebo: $(VENV)/demo.stamp
@@ -76,7 +80,7 @@ bench: $(VENV)/test.stamp
 	$(BIN)/python benchmarks/large_problems.py --acados $(VENV)/acados $(if $(GRAPHS),--graphs "$(GRAPHS)")
 
 check-installs:
-	PYTHON="$(PYTHON)" scripts/check_installs.sh
+	PYTHON="$(PYTHON)" scripts/check_installs.sh $(PYTEST_ARGS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV_FLAGS) $(VENV)

@@ -1,6 +1,8 @@
 #!/usr/bin/env bash
 # Installs the committed source in each way that a user would, outside the checkout, and runs it.
+# Any arguments are passed on to pytest.
 set -euo pipefail
+pytest_arguments=("$@")
 repository=$(cd "$(dirname "$0")/.." && pwd)
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
@@ -63,7 +65,8 @@ stock/bin/colcon test-result | grep -E '^Summary: [1-9][0-9]* tests, 0 errors, 0
 # The whole suite but for the colcon build, which is done above.
 tests() {
     "$1/bin/python" -m pytest src/ecfg_ros/test --deselect test/nodes/test_colcon.py \
-        -q -rfE -n 3 --dist worksteal --disable-warnings -p no:cacheprovider
+        -q -rfE -n 3 --dist worksteal --disable-warnings -p no:cacheprovider \
+        "${pytest_arguments[@]}"
 }
 
 environment humble "$python310" "${wheel}[ros,tools]" "${humble[@]}" \

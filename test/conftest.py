@@ -1,6 +1,9 @@
 import os
 import sys
+from collections import Counter
 from pathlib import Path
+
+import pytest
 
 from ecfg_ros.nodes.main import use_one_blas_thread
 
@@ -39,3 +42,15 @@ def pytest_configure():
     from ecfg_ros.cli.processes import confine_dds_to_this_machine
 
     confine_dds_to_this_machine()
+
+
+@pytest.hookimpl(tryfirst=True)  # The marks must be there before `-m` selects by them.
+def pytest_collection_modifyitems(items):
+    seen = Counter()
+    for item in items:
+        if item.get_closest_marker("many_cases") and not item.get_closest_marker("long"):
+            name = item.nodeid.partition("[")[0]
+            # A stride of five meets every value of an argument that has two, three or four.
+            if seen[name] % 5:
+                item.add_marker(pytest.mark.slow)
+            seen[name] += 1

@@ -57,6 +57,7 @@ def run(tmp_path):
     return run
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("breakage", BREAKAGES)
 def test_the_vehicle_drives_after_one_warning(run, breakage):
     done = run(breakage, MAIN, "simulate", "short.csv", "--json")
@@ -67,6 +68,7 @@ def test_the_vehicle_drives_after_one_warning(run, breakage):
     assert all(each.startswith("ecfg: warning: Numba does not work") for each in lines)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("breakage", ["absent", "import", "factor"])
 def test_compiled_true_still_raises(run, breakage):
     done = run(breakage, REQUIRE_COMPILED)

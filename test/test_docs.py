@@ -26,6 +26,7 @@ def test_python_examples(page):
         exec(block, names)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("block", [b for p in PAGES for b in blocks(p, "bash") if runs_offline(b)])
 def test_command_examples(block, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

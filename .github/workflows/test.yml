@@ -19,4 +19,5 @@ jobs:
         with:
           python-version: "3.11"
       - run: make test
+      - run: make test-slow
       - run: make docs

@@ -25,6 +25,7 @@ def rows(tmp_path_factory):
     return np.loadtxt(path, delimiter=",", skiprows=1)[:, :3]
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("source", SOURCES)
 @pytest.mark.parametrize("timing", WALL_TIMES)
 def test_identify(tmp_path, rows, timing, source):
@@ -35,6 +36,7 @@ def test_identify(tmp_path, rows, timing, source):
     assert found["delay_plus_lag"] == pytest.approx(0.4, abs=0.03)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("source", SOURCES)
 @pytest.mark.parametrize("rate", [0.3, 0.8, 3])
 def test_replay(tmp_path, rows, rate, source):

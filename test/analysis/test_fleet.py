@@ -119,6 +119,7 @@ def test_the_cores_give_what_one_process_gives_and_survive_an_exception():
     assert not workers_of()
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("dies", [False, True])
 def test_closing_or_a_dead_worker_leaves_no_process(dies, capfd):
     running = run_jobs(CAR, MANY, SEED, None)
@@ -189,6 +190,7 @@ def dask(tmp_path_factory):
         yield Cluster(tmp_path_factory.mktemp("cluster"), stack)
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(dask, tmp_path, monkeypatch):
     workers = dask.worker(), dask.worker()
     monkeypatch.chdir(tmp_path)  # the workers' folder has no such files
@@ -236,6 +238,7 @@ def test_a_cluster_without_usable_workers_is_reported(dask, tmp_path, monkeypatc
         dask.has(0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("number", "on_cluster"),
     [(signal.SIGINT, False), (signal.SIGTERM, False), (signal.SIGINT, True)],

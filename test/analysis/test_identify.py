@@ -20,6 +20,7 @@ def assert_found(found, mass, total_s):
     assert found["delay_plus_lag"] == pytest.approx(total_s, abs=0.05)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("mass", "delay", "lag"),
     [
@@ -37,6 +38,7 @@ def test_masses_and_delays(tmp_path, mass, delay, lag):
     assert not found["undetermined"]
 
 
+@pytest.mark.slow
 def test_the_uncertainties_match_the_errors(tmp_path):
     truth = [1800, DRAG / 1.25, ROLLING, 0.13, 0.2, 0.0, 0.33]
     scores = []
@@ -176,6 +178,7 @@ def test_logs_with_nothing_to_fit(tmp_path):
     assert "no force messages" in refusal("identify", write_bag(tmp_path / "bag"))
 
 
+@pytest.mark.slow
 def test_an_hour_at_20_hz(tmp_path):
     assert_found(ecfg_json("identify", write_log(tmp_path / "log.csv", seconds=3600)), 1800, 0.4)
 

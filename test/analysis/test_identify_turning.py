@@ -53,6 +53,7 @@ def with_totals(columns):
     return columns | {"force_n": left_n + right_n, "yaw_torque_nm": 0.2 * (right_n - left_n)}
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     "chassis",
     [

@@ -97,6 +97,7 @@ def test_a_scenario_that_does_not_apply_gives_the_reason(tmp_path):
     assert "PASSED" not in text
 
 
+@pytest.mark.slow
 def test_the_printed_command_repeats_the_worst_case(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     path = config(tmp_path / "-my 'weak' $car.yaml", WEAK_BRAKES)
@@ -140,6 +141,7 @@ def test_a_long_plot_keeps_a_peak_of_one_sample_and_its_limit():
     assert len(plot) < 30_000
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupted_check_keeps_what_is_finished(how, tmp_path):
     arguments = "check", *QUICK, "--fleet", "39", "--json", "--out", tmp_path

@@ -24,6 +24,7 @@ def demo(with_ros, *arguments):
     return found
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("with_ros", [True, False])
 def test_the_demo_drives_a_cycle_and_plots_it(tmp_path, with_ros):
     cycle = tmp_path / "true: [1].csv"
@@ -33,6 +34,7 @@ def test_the_demo_drives_a_cycle_and_plots_it(tmp_path, with_ros):
     assert (tmp_path / "out/demo.png").stat().st_size > 10_000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("with_ros", [True, False])
 def test_the_tour_learns_follows_stops_and_detects_the_sensor_fault(tmp_path, with_ros):
     found = demo(with_ros, "--tour", "--out", tmp_path)

@@ -25,6 +25,7 @@ sys.exit(main.main(["plan", "demo"]))
 """
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("number", "then"),
     [

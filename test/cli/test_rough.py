@@ -39,6 +39,7 @@ def test_what_makes_no_sense_is_refused(arguments, cause):
     assert cause in outcome.err
 
 
+@pytest.mark.slow
 def test_each_failure_comes_with_a_command_that_reproduces_it(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "my car.yaml").write_text("/**:\n  ros__parameters:\n    weights: {force: 1.0}\n")

@@ -34,6 +34,7 @@ def test_an_obstacle_is_a_stall(preset, speeds, back_m, seed):
     assert not drive.speed[-20:].round(2).any()
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("flaw", "start", "end"),
     [
@@ -64,6 +65,7 @@ def test_weak_regeneration_does_not_roll_back(share, speed):
     assert stop.hold[-1]
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("brake", ["motor", "friction"])
 @pytest.mark.parametrize("grip", [0.2, 0.25, 0.3])
 @pytest.mark.parametrize("flaw", ["anti_lock", "low_grip"])
@@ -106,6 +108,7 @@ def test_a_derated_drive_on_a_hill_warns_and_recovers(reports_pitch):
     assert error_from(after, 22) <= 0.1
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("speed", [0.3, 0.5, 1.0])
 @pytest.mark.parametrize(
     ("preset", "flaw"),

@@ -29,6 +29,7 @@ def read_in_a_new_process(*paths):
     return done
 
 
+@pytest.mark.slow
 def test_without_the_storage_classes_every_file_reads_the_same(tmp_path, monkeypatch):
     bags = []
     for storage in ("sqlite3", "mcap"):
@@ -45,6 +46,7 @@ def test_without_the_storage_classes_every_file_reads_the_same(tmp_path, monkeyp
     assert changed.stdout == expected
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("has_fielddefs", [True, False])
 def test_a_bag_s_own_definition_is_used(tmp_path, monkeypatch, has_fielddefs):
     """The type has a field before the speed that the built-in definition lacks."""

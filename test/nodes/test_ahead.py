@@ -8,6 +8,7 @@ from ecfg_ros.control.inputs.messages import seconds
 from support.ros import STEADY, Bench, number, odometry
 
 
+@pytest.mark.slow
 def test_a_drive_past_a_limit_behind_a_lead_and_to_a_line(probe):
     from nav_msgs.msg import Odometry
     from sensor_msgs.msg import JointState, Range

@@ -33,6 +33,7 @@ def build(workspace, *options):
     return source
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [[], ["--symlink-install"]], ids=["copy", "symlink"])
 def test_colcon_builds_the_package_and_its_executable_runs(probe, tmp_path, options):
     from std_msgs.msg import Float64
@@ -60,6 +61,7 @@ def test_colcon_builds_the_package_and_its_executable_runs(probe, tmp_path, opti
     assert process.returncode == 0
 
 
+@pytest.mark.slow
 def test_colcon_runs_tests(tmp_path):
     """Only a few; `make check-installs` runs them all, without the extras."""
     build(tmp_path)

@@ -1,5 +1,7 @@
 """The node commands no force unless it is engaged."""
 
+import pytest
+
 from support.ros import STEADY, Bench, number, odometry
 
 
@@ -54,6 +56,7 @@ def test_it_can_wait_to_be_engaged_and_disengages_when_that_times_out(probe):
     bench.wait_for_status(state="tracking")
 
 
+@pytest.mark.slow
 def test_the_wait_for_discovery_can_be_lengthened(probe):
     from std_msgs.msg import Bool
 

@@ -13,6 +13,7 @@ from ecfg_ros.control import InputError
 from support.ros import Bench, odometry, require_ros, tracking
 
 
+@pytest.mark.many_cases
 @pytest.mark.usefixtures("each_executor")
 def test_it_runs_on_the_chosen_executor(probe):
     has_events = importlib.util.find_spec("rclpy.experimental") is not None

@@ -38,6 +38,7 @@ def test_frozen_odometry_is_latched_until_it_is_cleared_or_reactivated(probe):
         bench.wait_for_status(state="tracking")
 
 
+@pytest.mark.slow
 def test_the_simulator_freezes_its_odometry_and_the_vehicle_is_stopped(probe):
     from nav_msgs.msg import Odometry
 

@@ -32,6 +32,7 @@ def saved_path(response):
     return Path(response.message.partition("Saved as ")[2])
 
 
+@pytest.mark.many_cases
 @pytest.mark.usefixtures("each_executor")
 def test_the_state_has_each_control_step_and_the_declared_values(probe, tmp_path):
     states = record_state(probe)
@@ -65,6 +66,7 @@ def test_the_state_has_each_control_step_and_the_declared_values(probe, tmp_path
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_what_is_learnt_is_shown_saved_and_started_from(probe, tmp_path, monkeypatch):
     monkeypatch.setenv("ROS_HOME", str(tmp_path / "home"))
     own = tmp_path / "own.yaml"

@@ -17,6 +17,7 @@ from support.ros import (
 )
 
 
+@pytest.mark.many_cases
 @pytest.mark.usefixtures("each_executor")
 def test_transitions(probe):
     bench = Bench(probe, autostart=False, **STEADY)
@@ -36,6 +37,7 @@ def test_transitions(probe):
         assert bench.forces[-1].data == 0
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("signals", [[signal.SIGINT, signal.SIGINT], [signal.SIGTERM]], ids=str)
 @pytest.mark.usefixtures("each_executor")
 def test_the_last_command_is_zero_and_the_exit_is_clean(probe, signals):
@@ -52,6 +54,7 @@ def test_the_last_command_is_zero_and_the_exit_is_clean(probe, signals):
     assert "Traceback" not in bench.process.output()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not Path("/proc/self/task").exists(), reason="needs Linux's /proc")
 def test_blas_gets_one_thread_whatever_the_environment_says(probe, monkeypatch):
     def thread_count(setting):

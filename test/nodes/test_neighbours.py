@@ -1,5 +1,7 @@
 """Other nodes on the same network."""
 
+import pytest
+
 from support.ros import Bench, number, tracking
 
 
@@ -23,6 +25,7 @@ def test_two_sources_of_references_are_named(probe):
         other.destroy_publisher(publisher)
 
 
+@pytest.mark.slow
 def test_two_simulators_on_one_clock_are_named(probe):
     first = probe.start("simulator", publish_clock=True)
     probe.start("simulator", "-r", "__node:=other", "-r", "odom:=other_odom", publish_clock=True)

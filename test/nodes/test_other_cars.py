@@ -44,6 +44,7 @@ def drive_a_cycle(probe, shared, simulated):
     return np.sqrt(np.mean(error[time_s >= TIMES_S[1]] ** 2)), odometry
 
 
+@pytest.mark.slow
 def test_the_controller_drives_the_mujoco_car(probe):
     pytest.importorskip("mujoco")
     rms_mps, odometry = drive_a_cycle(probe, {}, {"physics": "mujoco"})
@@ -52,6 +53,7 @@ def test_the_controller_drives_the_mujoco_car(probe):
     assert max(abs(each.pose.pose.orientation.y) for each in odometry) > 0.001
 
 
+@pytest.mark.slow
 def test_the_controller_drives_a_car_by_its_pedals(probe):
     rms_mps, odometry = drive_a_cycle(probe, MAPS, {})
     assert rms_mps < 0.1

@@ -57,6 +57,7 @@ def test_live_changes_act_with_no_jump(probe):
     assert bench.next_forces(3)[-1] == pytest.approx(100)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("preset", ["paper", "small_robot"])
 def test_presets_apply_in_any_namespace(probe, preset):
     bench = Bench(probe, "--params-file", str(preset_folder() / f"{preset}.yaml"))
@@ -76,6 +77,7 @@ def test_a_file_with_an_integer_an_exponent_and_a_misspelt_key(probe, tmp_path):
     )
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("text", "words"),
     [

@@ -22,6 +22,7 @@ def change_rclpy(probe, monkeypatch, tmp_path):
     assert all(MARKER in each.output() for each in probe.processes), "rclpy was not changed"
 
 
+@pytest.mark.many_cases
 @pytest.mark.usefixtures("each_executor")
 def test_an_unchanged_rclpy_needs_no_fallback(probe):
     bench = tracking(probe)
@@ -54,6 +55,7 @@ def test_without_take_message_a_pause_causes_no_time_out(probe, change_rclpy):
     assert min(each.data for each in bench.forces[start:]) > 0
 
 
+@pytest.mark.slow
 def test_without_raw_the_clock_gets_a_second_subscription(probe, change_rclpy):
     change_rclpy(r"\.raw\b", "._serialised")
     bench = Bench(probe, use_sim_time=True)
@@ -77,6 +79,7 @@ def test_without_send_response_the_save_service_answers_in_its_callback(probe, c
     bench.wait_for_log(FALLBACK_WARNING, "save_learnt")
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("executor", ["", "single_threaded"], ids=["default", "single_threaded"])
 def test_without_change_state_an_impossible_transition_is_refused(probe, change_rclpy, executor):
     change_rclpy(r"\b__change_state\b", "__make_transition", executor)
@@ -88,6 +91,7 @@ def test_without_change_state_an_impossible_transition_is_refused(probe, change_
     assert bench.next_forces(1) == [0]
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("executor", ["", "single_threaded"], ids=["default", "single_threaded"])
 def test_parameters_apply_if_the_services_bypass_the_public_method(probe, change_rclpy, executor):
     change_rclpy(r"node\.set_parameters_atomically\(", "node._set_parameters_atomically(", executor)

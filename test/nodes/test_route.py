@@ -7,6 +7,7 @@ from ecfg_ros.control.inputs.messages import seconds
 from support.ros import Bench
 
 
+@pytest.mark.slow
 def test_a_route_with_a_hill_and_two_stops(probe, tmp_path):
     from nav_msgs.msg import Odometry
 
@@ -27,6 +28,7 @@ def test_a_route_with_a_hill_and_two_stops(probe, tmp_path):
     assert track[-1].pose.pose.orientation.y == pytest.approx(-0.02, abs=1e-3)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("source", ["float", "twist_stamped", "joint_states"])
 def test_the_player_counts_the_distance_from_any_source_of_speed(probe, tmp_path, source):
     from geometry_msgs.msg import TwistStamped

@@ -90,6 +90,7 @@ def start(probe, monkeypatch):
     return start
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     "seed", [*range(3), *(pytest.param(s, marks=pytest.mark.long) for s in range(3, 40))]
 )
@@ -129,6 +130,7 @@ def test_text_in_a_written_file_stays_text(start, tmp_path, text):
     assert start(path, "/a")[1] == parameters
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("text", "words"),
     [

@@ -20,6 +20,7 @@ def write(folder, sections):
     return path
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("role", "name", "values"),
     [

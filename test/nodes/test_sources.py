@@ -8,6 +8,7 @@ import pytest
 from support.ros import STEADY, Bench, number, odometry, tracking
 
 
+@pytest.mark.many_cases
 @pytest.mark.usefixtures("each_executor")
 def test_every_source_in_turn(probe):
     from geometry_msgs.msg import TwistStamped

@@ -86,6 +86,7 @@ def test_it_warns_until_the_clock_comes_and_then_follows_it(probe):
     assert len(bench.forces) == count + 16
 
 
+@pytest.mark.many_cases
 @pytest.mark.usefixtures("each_executor")
 def test_it_absorbs_a_small_step_back_and_warns_when_a_large_one_resets_it(probe):
     bench = SimulatedTime(probe)
@@ -105,6 +106,7 @@ def test_it_absorbs_a_small_step_back_and_warns_when_a_large_one_resets_it(probe
     assert [bench.tick(**inputs) for _ in range(20)][-1] > 3000
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("stamp_s", [0, 7, 2_000_000_000])
 def test_stamps_neither_get_messages_dropped_nor_defeat_the_time_out(probe, stamp_s):
     bench = SimulatedTime(probe)
@@ -117,6 +119,7 @@ def test_stamps_neither_get_messages_dropped_nor_defeat_the_time_out(probe, stam
     bench.wait_for_log("stopping: odometry timed out")
 
 
+@pytest.mark.many_cases
 @pytest.mark.usefixtures("each_executor")
 def test_after_a_pause_it_reads_the_queued_inputs_and_reports_the_missed_steps(probe):
     timeout_s = 1.0
@@ -158,6 +161,7 @@ def test_a_burst_of_clock_messages_runs_each_control_step_at_most_once(probe):
     assert steps == sorted(set(steps))
 
 
+@pytest.mark.many_cases
 @pytest.mark.usefixtures("each_executor")
 def test_simulated_time_is_switched_on_and_off_and_a_negative_time_is_dropped(probe):
     from builtin_interfaces.msg import Time

@@ -33,6 +33,7 @@ def watchdog_status(probe):
     return latest
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("number_of_signal", [signal.SIGKILL, signal.SIGSTOP], ids=["kill", "stop"])
 @pytest.mark.parametrize(("preset", "speed_mps"), [("car", 4.0), ("diff_robot", 0.4)])
 def test_it_stops_a_vehicle_that_keeps_its_last_command(probe, preset, speed_mps, number_of_signal):

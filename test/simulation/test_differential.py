@@ -114,6 +114,7 @@ def test_a_longitudinal_vehicle_refuses_what_needs_two_sides():
     assert "differential" in run_scenario("slalom", Parameters()).not_applicable
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("vehicle", range(3))
 def test_a_rough_robot_is_judged_on_both_axes(vehicle):
     outcome = run_rough(PRESET, 0, vehicle)

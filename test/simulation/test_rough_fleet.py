@@ -17,12 +17,14 @@ def failures(outcome):
     return [str(each) for each in outcome.measures if not each.passed]
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("vehicle", range(8))
 @pytest.mark.parametrize("preset", PRESETS)
 def test_a_rough_vehicle_is_no_worse_than_under_a_pi(preset, vehicle):
     assert not failures(run_rough(load_parameters(preset, pytest.fail), 0, vehicle))
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("preset", ["car", "small_robot"])
 @pytest.mark.parametrize("flaw", UNLISTED)
 def test_a_flaw_that_the_fleet_does_not_draw(flaw, preset):

@@ -11,6 +11,7 @@ def failures(outcome):
     return [each for each in outcome.measures if not each.passed]
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("name", SCENARIOS)
 @pytest.mark.parametrize("preset", ["car", "small_robot", "pedal_car", "diff_robot"])
 def test_the_presets_pass(preset, name):
@@ -19,12 +20,14 @@ def test_the_presets_pass(preset, name):
     assert not failures(outcome)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_a_car_that_is_not_as_declared_passes(name):
     conditions = random_conditions(Parameters(), 1, list(SCENARIOS).index(name))
     assert not failures(run_scenario(name, Parameters(), conditions))
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("parameter", "value", "name"),
     [

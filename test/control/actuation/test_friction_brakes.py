@@ -19,6 +19,7 @@ def test_a_slow_and_strong_brake_downhill(declared):
     assert np.abs(drive.speed[18 * 20 :] - 12).max() <= 0.1
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(("extra", "gain"), [(0.4, 1.3), (0.2, 0.7), (0, 1)])
 def test_the_brake_is_learnt_apart_from_the_drive(extra, gain):
     physics = {"mass_kg": 1800, "delay_s": 0.1, "lag_s": 0.15, "speed_noise_mps": 0.02}

@@ -30,6 +30,7 @@ def assert_knows(command, physics, share=0.05):
     assert total_s == pytest.approx(physics.delay_s + physics.lag_s, abs=0.05)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("mass", [900, 2600])
 @pytest.mark.parametrize(("delay", "lag"), [(0, 0), (0.13, 0.21), (0.7, 0), (0.2, 0.5)])
 def test_after_half_a_minute_in_town(mass, delay, lag):
@@ -42,6 +43,7 @@ def test_after_half_a_minute_in_town(mass, delay, lag):
     assert harness.controller.parameters.vehicle.mass == 1537
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     "unlike", [{"damping": 0.7}, {"gain_loss_per_mps": 0.015}, {"jitter_s": 0.04}], ids=str
 )
@@ -63,6 +65,7 @@ def test_a_robot_learns_too():
     assert_knows(drive.commands[-1], harness.vehicle.physics)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("cruise_s", [0.05, 3, 30])
 @pytest.mark.parametrize(("delay", "lag"), [(0.5, 0), (0.25, 0.25)])
 def test_the_first_step_after_cruising(delay, lag, cruise_s):
@@ -88,6 +91,7 @@ def test_a_load_changes_during_a_stop(before, after):
     assert_knows(drive.commands[-1], harness.vehicle.physics, 0.06)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("seed", "delay", "target"), [(1, 0.35, 11), (3, 0.45, 10.3), (0, 0.45, 12)]
 )
@@ -108,6 +112,7 @@ def test_noise_does_not_pass_for_a_loop_that_swings(seed):
     assert not harness.drive(4, 3).commands[-1].learnt.confidence
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("length_m", [80, 200, 500])
 @pytest.mark.parametrize("reference", [TOWN, 12], ids=["town", "cruise"])
 def test_rolling_hills(length_m, reference):
@@ -150,6 +155,7 @@ def test_an_actuator_that_gives_less_than_its_limit_teaches_nothing():
         assert_knows(harness.drive(14, target).commands[-1], harness.vehicle.physics)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("fault", ["frozen", "zero", "world_frame", "dead_actuator"])
 def test_a_sensor_fault_is_still_caught_and_teaches_nothing(fault):
     harness = learnt(fault=fault, fault_time_s=53 + 12)
@@ -159,6 +165,7 @@ def test_a_sensor_fault_is_still_caught_and_teaches_nothing(fault):
     assert_knows(drive.commands[-1], harness.vehicle.physics, 0.03)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("mass", [1200, 1700, 2200])
 @pytest.mark.parametrize(

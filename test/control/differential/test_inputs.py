@@ -86,6 +86,7 @@ def test_a_longitudinal_vehicle_ignores_the_yaw_rate():
         assert turning.yaw_torque_nm == 0
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("seed", range(6))
 def test_any_inputs_give_forces_within_the_limits_and_no_solver_failure(seed):
     random = np.random.default_rng(seed)

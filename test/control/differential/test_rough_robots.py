@@ -14,6 +14,7 @@ ROBOTS = {
 }
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("name", ROBOTS)
 def test_it_passes(name):
     seed, vehicle, flaws = ROBOTS[name]

@@ -16,6 +16,7 @@ def has_stopped(drive):
     return at_rest and drive.commands[-1].state is State.HOLDING
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("skid_n", [0.0, 30.0])
 @pytest.mark.parametrize("motion", MOTIONS)
 def test_a_dead_encoder_is_a_fault_and_does_not_spin_the_robot_up(motion, skid_n):
@@ -41,6 +42,7 @@ def test_a_dead_encoder_is_caught_under_noise_that_is_added_after_it(motion):
     assert has_stopped(drive)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("fault", "skid_n"),
     [
@@ -112,6 +114,7 @@ def test_skid_friction_under_encoders_that_read_exactly_zero_is_no_fault():
     assert all(each.state is State.TRACKING for each in second.commands)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("flaw", ["shove=4", "shove=-4", "hop=0.1", "lift=1", "soft_ground=0.3"])
 def test_it_recovers_from_an_event_in_a_bend(flaw):
     drive = Robot(flaw, event_s=3.0).drive(10, (0.6, 0.6))

@@ -16,6 +16,7 @@ LOADED = Conditions(mass=1.15, noise=0.25, delay_s=0.02, lag_s=0.03)
 SIZES = {"preset": PRESET, "small": sized(4.0, 0.2, 0.03), "large": sized(120.0, 0.7, 14.0)}
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("name", TURNING_SCENARIOS)
 @pytest.mark.parametrize("size", SIZES)
 def test_the_turning_scenarios_hold(size, name):
@@ -24,6 +25,7 @@ def test_the_turning_scenarios_hold(size, name):
     assert not [str(each) for each in outcome.measures if not each.passed]
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("changes", "name"),
     [
@@ -162,6 +164,7 @@ def test_a_turn_on_the_spot_ends_when_the_odometry_does():
     assert (stop.hold[-1], stop.yaw_rate[-1], stop.commands[-1].yaw_torque_nm) == (True, 0, 0)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("inertia", [0.6, 1.8])
 def test_it_learns_the_yaw_inertia(inertia):
     robot = Robot(inertia=inertia)
@@ -191,6 +194,7 @@ def test_a_parameter_changes_in_a_bend_without_a_jolt(changes):
     assert np.abs(after.yaw_rate - 0.8).max() < 0.15
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("seed", "robot", "flaw"),
     [

@@ -27,6 +27,7 @@ def test_unreported_hills_that_begin_at_once(speed):
         assert not harness.drive(5, speed).faults
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("share", [0.5, 1.5])
 @pytest.mark.parametrize(
     ("make", "changes", "mass", "scale"),
@@ -56,6 +57,7 @@ SENSORS = {
 }
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("noise", [0.0, 0.02])
 @pytest.mark.parametrize("sensor", SENSORS)
 def test_a_coarse_or_noiseless_sensor(sensor, noise):

@@ -19,6 +19,7 @@ def slip_and_drive(harness, grip, reference, seconds=25):
     return np.array(slips), drive
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("brake", ["motor", "friction"])
 @pytest.mark.parametrize(
     ("grip", "reference"),

@@ -47,6 +47,7 @@ def test_reversing_on_a_reported_slope(grade):
     assert abs(drive.commands[-1].disturbance_n) < 10  # the model alone explains it
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("noise", [0.0, 0.03])
 @pytest.mark.parametrize("reports_pitch", [True, False])
 @pytest.mark.parametrize(("grade", "start"), [(0.15, 3), (-0.25, 3), (0.15, 10), (-0.25, 10)])

@@ -133,6 +133,7 @@ def test_a_fault_s_stop_is_not_held_back_by_comfort():
     assert stop.acceleration[-1] == pytest.approx(-2, abs=0.2)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("seed", range(8))
 def test_comfort_never_makes_the_problem_infeasible(seed):
     random = np.random.default_rng(seed)
@@ -181,6 +182,7 @@ STREAMS = {
 }
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("hertz", "jitter", "spare"), [(20, 0, 1), (50, 0.5, 1), (20, 0.8, 1.5), (5, 0, 3)]
 )

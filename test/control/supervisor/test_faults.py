@@ -146,6 +146,7 @@ def test_a_change_of_parameters_causes_no_jump(changes):
     assert np.abs(harness.drive(2, 15).force - before).max() < 10
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("seed", range(12))
 def test_no_sequence_of_inputs_breaks_the_limits(seed):
     rng = np.random.default_rng(seed)

@@ -108,6 +108,7 @@ def _through_all_operations(manifold):
 ERRORS = {manifold: _through_all_operations(manifold) for manifold in (SE2, SO3, SE3)}
 
 
+@pytest.mark.many_cases
 @MANIFOLDS
 @pytest.mark.parametrize("angle", [0.0, 1e-9, 0.06, 1.5, np.pi - 1e-3])
 def test_the_gradient_and_the_hessian_match_finite_differences(kernels, manifold, angle):

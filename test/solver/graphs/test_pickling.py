@@ -22,6 +22,7 @@ def problem():
     return graph, x
 
 
+@pytest.mark.many_cases
 def test_a_result_comes_back_from_a_pool():
     graph, x = problem()
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:

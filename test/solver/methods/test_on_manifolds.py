@@ -28,6 +28,7 @@ def pose_from(pose, *, target):
     return SE3.log(SE3.between(target, pose))
 
 
+@pytest.mark.many_cases
 @SURVEYS
 def test_the_optimum_and_the_covariances_agree_with_gtsam(survey):
     gtsam = pytest.importorskip("gtsam")
@@ -60,6 +61,7 @@ def test_the_optimum_and_the_covariances_agree_with_gtsam(survey):
         np.testing.assert_allclose(ours[i][order][:, order], expected, atol=0.01 * expected.max())
 
 
+@pytest.mark.many_cases
 @SURVEYS
 @pytest.mark.parametrize("method", METHODS)
 def test_loop_closures_as_equalities_hold(survey, method):
@@ -75,6 +77,7 @@ def test_loop_closures_as_equalities_hold(survey, method):
         np.testing.assert_allclose(np.linalg.norm(found[:, 3:], axis=1), 1, atol=1e-14)
 
 
+@pytest.mark.many_cases
 @SURVEYS
 @pytest.mark.parametrize("loss", [Huber(3.0), Cauchy(3.0)])
 def test_a_robust_loss_lessens_the_harm_of_a_false_closure(survey, loss):
@@ -91,6 +94,7 @@ def test_a_robust_loss_lessens_the_harm_of_a_false_closure(survey, loss):
     assert errors[1] < errors[0] / 5
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("method", METHODS)
 def test_bounds_and_inequalities_on_components_agree_with_scipy(method):
     target = SE3.exp([2.0, 1.0, 3.0, 0.9, -0.7, 1.5])
@@ -134,6 +138,7 @@ def test_a_maximum_is_left():
     assert abs(solve(graph)[pose[2]]) == pytest.approx(np.pi)
 
 
+@pytest.mark.many_cases
 @SURVEYS
 def test_exact_measurements_and_a_missing_anchor_are_recognised(survey):
     manifold, ends = survey.manifold, survey.ends.T

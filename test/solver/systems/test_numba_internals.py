@@ -59,6 +59,7 @@ def usual():
     return solve_after("")
 
 
+@pytest.mark.slow
 def test_the_public_interfaces_give_the_same_bits(usual):
     assert usual[0]
     assert solve_after(HIDE_NAMES) == usual

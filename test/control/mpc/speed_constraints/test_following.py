@@ -55,6 +55,7 @@ def rms_acceleration(speeds):
     return np.sqrt(np.mean((20 * np.diff(speeds)) ** 2))
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("knows_speed", [False, True])
 @pytest.mark.parametrize("braking", [0, 1, 3, 5], ids=["standing", "1", "3", "5"])
 def test_it_stops_behind_the_lead(braking, knows_speed):
@@ -68,6 +69,7 @@ def test_it_stops_behind_the_lead(braking, knows_speed):
     assert drive.commands[-1].governing == "lead"
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("knows_speed", [False, True])
 @pytest.mark.parametrize("speed", [12, 20, 30])
 def test_a_car_cuts_in(speed, knows_speed):
@@ -95,6 +97,7 @@ def test_stop_and_go_by_the_gap_alone(name):
     assert not drive.faults
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("period", [6, 15, 40])
 def test_a_line_of_cars_damps_a_wave(period):
     speeds, length = 20 + 1.5 * np.sin(2 * math.pi * times(20 + period) / period), 20 * period
@@ -173,6 +176,7 @@ def test_a_lead_that_brakes_hard_just_as_it_is_lost(speed):
     assert follow(speeds, 4 + 1.5 * speed, spoil=lost(3, 2)).gap.min() > 1
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("seed", range(6))
 def test_drop_outs_cause_no_contact_on_a_robot(seed):
     random, harness = np.random.default_rng(seed), rough(["small_robot", "rover"][seed % 2])

@@ -19,6 +19,7 @@ def cruising(speed, grade=0.0, changes=None, **physics):
     return harness
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("once", [False, True], ids=["streamed", "once"])
 @pytest.mark.parametrize(
     ("speed", "grade"), [(5, 0.08), (5, -0.08), (15, 0), (35, -0.08), (25, 0.08), (-4, 0)]

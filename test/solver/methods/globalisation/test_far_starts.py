@@ -33,6 +33,7 @@ ROOTS = {
 difference = factor(lambda a, b: a - b)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("role", ["cost", "bounded cost", "cost beside an equality", "equality"])
 @pytest.mark.parametrize("name", ROOTS)
 def test_a_root_is_found_from_afar_in_any_units(name, role):
@@ -87,6 +88,7 @@ def test_the_cart_pole_swings_up(steps, cost):
     assert result.cost == pytest.approx(cost, rel=1e-7)
 
 
+@pytest.mark.many_cases
 @pytest.mark.filterwarnings("ignore::FutureWarning")  # CasADi warns about NumPy's functions.
 @pytest.mark.parametrize("name", CONTROL_PROBLEMS)
 def test_optimal_control_problems_agree_with_ipopt(name):

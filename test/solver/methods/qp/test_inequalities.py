@@ -15,6 +15,7 @@ def each_qp_method(request, monkeypatch):
         monkeypatch.setattr(subproblem, "MAX_ACTIVE_SET_UPDATES", 0)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("seed", range(12))
 def test_convex_problems_agree_with_ipopt(seed, each_qp_method):
     problem = RandomProblem(seed)
@@ -31,6 +32,7 @@ def test_convex_problems_agree_with_ipopt(seed, each_qp_method):
     np.testing.assert_allclose(result.multipliers["bounds 0"][0], expected["lam_x"], atol=1e-3)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("copies", [1, 2])
 @pytest.mark.parametrize("seed", range(12))
 def test_ipopt_cannot_improve_on_curved_problems_even_with_repeated_constraints(seed, copies):
