@@ -273,6 +273,8 @@ def test_replay_gives_one_clock(probe, launch, idle_player, tmp_path, has_clock)
     options = probe.wait_until(lambda: idle_player.exists() and idle_player.read_text()).split()
     assert ("--clock" in options) != has_clock
     assert "/clock" in options[options.index("--topics") :]
+    # `ros2 launch` can hang if it is interrupted while it is still starting its processes.
+    assert get_parameter(probe, "velocity_controller", "use_sim_time") is True
 
 
 def test_each_include_keeps_its_arguments_to_itself(probe, launch, tmp_path):
