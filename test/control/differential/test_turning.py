@@ -207,6 +207,17 @@ def test_a_parameter_changes_in_a_bend_without_a_jolt(changes):
         pytest.param(9200, 124, "rolling_mean", id="noise hides the direction of a creep"),
         pytest.param(9400, 145, "low_power", id="a false alarm leaves dead reckoning far off"),
         pytest.param(9400, 32, "shove", id="a wheel lands, and then the robot is shoved"),
+        pytest.param(9401, 92, "driveline=12.1, lift=0.562", id="a driveline rings after a lift"),
+        pytest.param(
+            9500, 44, "pulses=0.0171, correlated_noise=0.0126", id="a coarse pulse is no hop"
+        ),
+        pytest.param(
+            9501, 121, "lift=1.58, weak_motor=0.734, skid=0.155", id="the grip limit lifts at rest"
+        ),
+        pytest.param(
+            9600, 594, "low_grip=0.218, weak_motor=0.738, skid=0.131", id="it resumes after a slip"
+        ),
+        pytest.param(9300, 146, "low_power=0.149, skid=0.228", id="a turn's disturbance ends"),
     ],
 )
 def test_a_hard_robot_does_no_worse_than_with_a_pi(seed, robot, flaw):
