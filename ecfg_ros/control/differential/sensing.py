@@ -6,7 +6,7 @@ encoder. Feedback from the signals that seem to remain is not safe: it would als
 nobody measures, and could spin the robot up.
 
 Most of the yaw axis's disturbance ends with the turn, so a stop without odometry counters none
-there. reckoning.py has the bound for the speed axis.
+there. reckoning.py has the bound for the speed axis, where a trusted side may only lessen a force.
 """
 
 from __future__ import annotations
