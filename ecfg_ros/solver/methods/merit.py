@@ -15,16 +15,26 @@ merit. SciPy's `trust-constr` judges its SQP steps by a penalty function of the 
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..arrays import Floats
-from ..systems.problem import Linearisation, Problem
+from ..systems.problem import Linearisation
 from ..systems.structure import Structure
 from .qp.step import QpStep
 
 # The penalty weight per unit of multiplier. The penalty is exact if each weight exceeds the true
 # multiplier. The system's multipliers are half the true ones, so any factor above 2 will do.
 EXACT_PENALTY_FACTOR = 3.0
+
+
+class Evaluation(NamedTuple):
+    """The parts of a `Linearisation` that decide its merit."""
+
+    point: Floats
+    violations: Floats
+    cost: float
 
 
 class MeritFunction:
@@ -44,7 +54,7 @@ class MeritFunction:
         # No step removes the violation of a constraint on fixed variables, so it must not count.
         self._scale[structure.constant_rows - self._first_hard] = 0.0
 
-    def __call__(self, iterate: Linearisation) -> float:
+    def __call__(self, iterate: Linearisation | Evaluation) -> float:
         if not len(self._weights):
             return iterate.cost
         return iterate.cost + self._penalty(iterate.violations[self._hard], self._weights)
@@ -62,16 +72,3 @@ class MeritFunction:
     def _penalty(self, violations: Floats, weights: Floats) -> float:
         scaled = self._scale * violations
         return float(weights.dot(violations) + scaled.dot(scaled))
-
-
-def best_iterate(problem: Problem, candidates: list[Linearisation]) -> Linearisation:
-    """Return the candidate of least merit, or the later one in a tie.
-
-    The last candidate provides the equilibration, so it must be a linearisation of `problem`.
-    """
-    structure = problem.structure
-    hard = slice(structure.first_hard, structure.size)
-    largest_multipliers = np.max([np.abs(each.point[hard]) for each in candidates], axis=0)
-    scale = problem.kkt_system(candidates[-1]).equilibration()
-    merit = MeritFunction(structure, EXACT_PENALTY_FACTOR * largest_multipliers, scale)
-    return min(reversed(candidates), key=lambda each: np.nan_to_num(merit(each), nan=np.inf))

@@ -168,7 +168,7 @@ def _check_constant_constraints(progress: Progress, initial: Linearisation) -> N
 def _failed_result(progress: Progress, ended: SolveEndedError) -> Result:
     """Return the result of a solve that did not converge, with the details added to its message."""
     problem, message = progress.problem, ended.message
-    iterate: Linearisation = ended.iterate or progress.best()
+    iterate: Linearisation = ended.iterate or progress.candidates.best()
     iterate = problem.linearise(iterate.point[: problem.structure.size])
     if ended.status in (Status.ITERATION_LIMIT, Status.TIME_LIMIT) and progress.history:
         message += f" at a step of norm {progress.history[-1].step_norm:.3g}"

@@ -17,7 +17,7 @@ from ..result import Iteration, Status
 from ..systems.linear import System
 from ..systems.numpy_kernels import ROUNDING
 from ..systems.problem import Formulation, Linearisation, Problem
-from .merit import best_iterate
+from .candidates import Candidates
 from .options import DEFAULT_STEP_TOLERANCE, StoppingCriteria
 from .qp.step import QpStep
 
@@ -31,9 +31,6 @@ _MAX_STEPS_TO_ZERO = 20
 # The constraint tolerance is cut to this fraction of a detected conflict, so that the conflict
 # cannot pass for feasibility.
 _TOLERANCE_PER_CONFLICT = 0.01
-# Each stored iterate holds a whole linearisation, but choosing the best takes time, so the list is
-# only reduced to its best member when it grows beyond this length.
-_MAX_CANDIDATES = 8
 
 
 class SolveEndedError(Exception):
@@ -79,7 +76,7 @@ class Progress:
         self.problem = problem
         self.criteria = criteria
         self.history: list[Iteration] = []
-        self.candidates: list[Linearisation] = [initial]
+        self.candidates = Candidates(problem, initial)
         self.first_costs: dict[Formulation, float] = {}
         self.step_tolerance = criteria.step_tolerance or DEFAULT_STEP_TOLERANCE
         self._deadline_s = started_s + (
@@ -112,15 +109,7 @@ class Progress:
         if self.on_iteration is not None:
             self.on_iteration(self.history[-1])
         if iterate.cost == iterate.cost:  # It is not NaN.
-            self.candidates.append(iterate)
-            if len(self.candidates) > _MAX_CANDIDATES:
-                self.candidates = [self.best()]
-
-    def best(self) -> Linearisation:
-        """Return the iterate of least merit, as a linearisation of the user's problem."""
-        latest = self.problem.linearise(self.candidates[-1].point[: self.problem.structure.size])
-        best = best_iterate(self.problem, [*self.candidates[:-1], latest])
-        return self.problem.linearise(best.point[: self.problem.structure.size])
+            self.candidates.add(iterate)
 
     def near_zero_cost(self, problem: Problem, current: Linearisation) -> float:
         """Return the cost below which `try_zero_solution` is worth calling."""
@@ -169,7 +158,7 @@ class Progress:
         return bool((excess[structure.first_hard - structure.variable_count :] <= 0).all())
 
     def _without_penalties(self, problem: Problem, iterate: Linearisation) -> Linearisation:
-        """Return an iterate of a penalised formulation with the cost of the user's problem."""
+        """Return an iterate of a penalised formulation with the user's own point and cost."""
         structure = problem.structure
         if problem.formulation is Formulation.FEASIBILITY:
             return self.problem.linearise(iterate.point[: structure.size])
@@ -177,7 +166,7 @@ class Progress:
         penalties = iterate.point[structure.size :][: soft.stop - soft.start]
         shifted = iterate.gradient[soft] + iterate.point[soft] / penalties  # h + γ/ρ
         cost = iterate.cost - float(penalties.dot(shifted * shifted))
-        return iterate._replace(cost=max(cost, 0.0))
+        return iterate._replace(point=iterate.point[: structure.size], cost=max(cost, 0.0))
 
 
 def residual_rounding_error(system: System, iterate: Linearisation) -> float:

@@ -1,11 +1,15 @@
 """The effect of each option of `solve`."""
 
+import weakref
+
 import numpy as np
 import pytest
 
 from ecfg_ros.solver import Graph, factor, solve
 from ecfg_ros.solver.methods.globalisation import strategy
+from ecfg_ros.solver.methods.termination import Progress
 from support.paper import offset, paper_graph, random_reference
+from support.pose_graphs import city
 from support.problems import PROBLEMS
 
 REFERENCE = random_reference(3, 80)
@@ -109,6 +113,21 @@ def test_at_a_limit_the_best_iterate_is_returned_and_not_the_last():
     result = solve(graph, max_iterations=2)
     assert result.history[1].cost > result.history[0].cost
     assert result.cost == result.history[0].cost
+
+
+def test_the_matrices_of_earlier_iterations_are_freed(monkeypatch):
+    buffers, alive_counts = [], []
+    add_iteration = Progress.add_iteration
+
+    def watched(self, problem, iterate, *step):
+        buffers.append(weakref.ref(iterate.entries.base))
+        alive_counts.append(sum(each() is not None for each in buffers))
+        add_iteration(self, problem, iterate, *step)
+
+    monkeypatch.setattr(Progress, "add_iteration", watched)
+    assert solve(city(400, turn_sigma=0.02).graph()[0]).converged
+    assert len(alive_counts) >= 5
+    assert max(alive_counts) <= 2
 
 
 def test_one_iteration_is_already_useful():

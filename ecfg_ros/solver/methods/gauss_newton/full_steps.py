@@ -7,7 +7,6 @@ from typing import Any
 
 from ...systems.compile_errors import reporting_compile_errors
 from ...systems.problem import Linearisation, Problem
-from ..merit import best_iterate
 from ..termination import Progress, try_zero_solution
 from . import loop
 from .python_backend import PythonLoopState
@@ -45,7 +44,7 @@ def take_full_steps(
         if outcome == loop.CONVERGED:
             return outcome, state.trial, is_regular
         if outcome != loop.COST_NEAR_ZERO:
-            return outcome, best_iterate(problem, state.iterates), is_regular
+            return outcome, state.iterates.best(), is_regular
         current = state.trial
         solution = try_zero_solution(progress, problem, current, state.step)
         if solution is not None:

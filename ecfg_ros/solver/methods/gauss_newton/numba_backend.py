@@ -152,7 +152,7 @@ class CompiledLoop:
         log = storage[_LOG_START : _LOG_START + 4 * int(logged_count)]
         progress.history += map(_as_iteration, _LOG_ROW.iter_unpack(log))
         solution = self._stored_iterate(int(accepted_count), cost)
-        progress.candidates.append(solution)
+        progress.candidates.add(solution)
         return outcome, solution, is_singular != 0
 
     def _stored_iterate(self, step_index: int, cost: float) -> Linearisation:
@@ -211,5 +211,5 @@ class CompiledLoop:
             self._progress.add_iteration(self._problem, iterate, step_norm, 1.0)
             self._flushed_count += 1
             if self._flushed_count <= storage[_ACCEPTED_COUNT]:
-                self.python_state.remember(iterate)
+                self.python_state.iterates.add(iterate)
         storage[_LOGGED_COUNT] = 0.0

@@ -7,14 +7,13 @@ import math
 import numpy as np
 
 from ...systems.problem import Linearisation, Problem
-from ..merit import EXACT_PENALTY_FACTOR, best_iterate
+from ..candidates import Candidates
+from ..merit import EXACT_PENALTY_FACTOR
 from ..qp.step import QpStep
 from ..qp.subproblem import Subproblem
 from ..termination import ROUNDING_IN_VARIABLES, Progress
 from . import convergence
 
-# Each stored iterate holds a whole linearisation, so beyond this many only the best is kept.
-_MAX_ITERATES = 8
 # The violation that counts as zero, as a fraction of the magnitude of the constraint's terms.
 RELATIVE_TOLERANCE = 1e-7
 # A point that has converged to zero is given this fraction of the largest initial value as its
@@ -41,7 +40,7 @@ class PythonLoopState(Subproblem):
         system, active = problem.kkt_system(current), problem.active_set(current.point)
         super().__init__(system, current.point, current.gradient, active, progress.check_time)
         self.progress, self.problem = progress, problem
-        self.current, self.iterates = current, [current]
+        self.current, self.iterates = current, Candidates(problem, current)
         self.cost, self.violation = current.cost, current.violation
         self.step_tolerance = progress.step_tolerance
         self.has_user_tolerance = progress.criteria.step_tolerance is not None
@@ -64,19 +63,13 @@ class PythonLoopState(Subproblem):
 
     def accept_step(self) -> None:
         self.move_to(self.trial)
-        self.remember(self.trial)
+        self.iterates.add(self.trial)
 
     def move_to(self, iterate: Linearisation) -> None:
         """Set up the QP at a new iterate. The active set carries over as its warm start."""
         self.current, self.scale, self.has_pivoted = iterate, None, False
         self.point, _, self.gradient, _, self.violation, self.cost = iterate
         self.system = self.problem.kkt_system(iterate)
-
-    def remember(self, iterate: Linearisation) -> None:
-        """Add an accepted iterate to `iterates`."""
-        self.iterates.append(iterate)
-        if len(self.iterates) > _MAX_ITERATES:
-            self.iterates = [best_iterate(self.problem, self.iterates)]
 
     def decrement_squared(self) -> float:
         return self.step.decrement_squared()

@@ -1,0 +1,49 @@
+"""Keeps the iterates of a solve, so that the best can be returned if the solve fails."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..systems.problem import Linearisation, Problem
+from .merit import EXACT_PENALTY_FACTOR, Evaluation, MeritFunction
+
+# Choosing the best takes time, so the list is only reduced to it beyond this length.
+_MAX_CANDIDATES = 8
+
+
+class Candidates:
+    """The iterates among which the one of least merit is chosen.
+
+    A running minimum would not do, since the merit function's weights depend on all of them. They
+    are kept without their derivatives, which on a large graph take more memory than its factors.
+    """
+
+    def __init__(self, problem: Problem, first: Linearisation) -> None:
+        self._problem = problem
+        self._kept = [_without_derivatives(first)]
+
+    def add(self, iterate: Linearisation) -> None:
+        """Add an iterate, of which only the point, the violations and the cost are read."""
+        self._kept.append(_without_derivatives(iterate))
+        if len(self._kept) > _MAX_CANDIDATES:
+            self._kept = [self._least_merit()]
+
+    def best(self) -> Linearisation:
+        """Return the candidate of least merit, or the later one in a tie."""
+        return self._problem.linearise(self._least_merit().point)
+
+    def _least_merit(self) -> Evaluation:
+        structure, latest = self._problem.structure, self._problem.linearise(self._kept[-1].point)
+        candidates = [*self._kept[:-1], _without_derivatives(latest)]
+        hard = slice(structure.first_hard, structure.size)
+        largest_multipliers = np.max([np.abs(each.point[hard]) for each in candidates], axis=0)
+        scale = self._problem.kkt_system(latest).equilibration()
+        merit = MeritFunction(structure, EXACT_PENALTY_FACTOR * largest_multipliers, scale)
+        merits = np.nan_to_num([merit(each) for each in reversed(candidates)], nan=np.inf)
+        return candidates[-1 - int(merits.argmin())]
+
+
+def _without_derivatives(iterate: Linearisation) -> Evaluation:
+    # The violations may be a view of the buffer that holds the derivatives.
+    values = iterate.point, iterate.violations.copy(), iterate.cost
+    return tuple.__new__(Evaluation, values)  # Faster than the constructor.
