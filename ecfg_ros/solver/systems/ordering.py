@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
@@ -21,11 +23,14 @@ def narrow_band_order(size: int, rows: Indices, columns: Indices) -> tuple[Indic
     # there is usually better.
     reached = csgraph.breadth_first_order(pattern, order[0], return_predecessors=False)
     from_the_end = np.concatenate([reached, order[~np.isin(order, reached)]])
-    candidates = [(each, _bandwidth(each, rows, columns)) for each in (from_the_end, order)]
+    candidates = [(each, _bandwidth(each, pattern)) for each in (from_the_end, order)]
     return min(candidates, key=lambda candidate: candidate[1])
 
 
-def _bandwidth(order: Indices, rows: Indices, columns: Indices) -> int:
-    position = np.empty(len(order), dtype=np.intp)
+def _bandwidth(order: Indices, pattern: Any) -> int:
+    """Return the bandwidth of a symmetric CSR matrix in this order."""
+    position = np.empty(len(order), dtype=pattern.indices.dtype)
     position[order] = np.arange(len(order))
-    return int(np.abs(position[rows] - position[columns]).max())
+    distances = np.repeat(position, np.diff(pattern.indptr))
+    distances -= position[pattern.indices]
+    return int(distances.max())

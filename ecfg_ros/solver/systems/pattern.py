@@ -224,15 +224,13 @@ class Pattern:
 
 def _dense_unknowns(rows: Indices, columns: Indices, size: int, variable_count: int) -> Indices:
     """Return the border: unknowns too widely shared for a band, and constraints on only those."""
-    is_off_diagonal = rows != columns
-    ends = np.append(rows[is_off_diagonal], columns[is_off_diagonal])
-    others = np.append(columns[is_off_diagonal], rows[is_off_diagonal])
-    is_dense = np.bincount(ends, minlength=size) > _MAX_SPARSE_ENTRIES
+    degrees = np.bincount(rows, minlength=size) + np.bincount(columns, minlength=size)
+    degrees -= 2 * np.bincount(rows[rows == columns], minlength=size)
+    is_dense = degrees > _MAX_SPARSE_ENTRIES
     if not is_dense.any():
         return np.empty(0, dtype=np.intp)
-    reaches_core = np.bincount(ends, ~is_dense[others], size) > 0
-    is_dense[variable_count:] |= (~reaches_core & (np.bincount(ends, minlength=size) > 0))[
-        variable_count:
-    ]
+    # A constraint's entries all lie in the row of its multiplier.
+    reaches_core = np.bincount(rows, ~is_dense[columns], size) > 0
+    is_dense[variable_count:] |= (~reaches_core & (degrees > 0))[variable_count:]
     border = np.flatnonzero(is_dense)
     return border if len(border) <= _MAX_BORDER else border[:0]

@@ -17,7 +17,7 @@ from ...autodiff.bytecode import Bytecode
 from ..pattern import Pattern
 from ..sparse.layout import SparseLayout
 from ..structure import BatchIndices, Structure
-from .native import FLOATS, INDICES, INTEGER, MASK, Packed, Struct
+from .native import FLOATS, INDICES, INT32S, INTEGER, MASK, Packed, Struct
 
 PATTERN = Struct(
     "Pattern",
@@ -44,7 +44,8 @@ FRONTS = Struct(
     "Fronts",
     (INTEGER, "count front_count max_size stack_start index_start dpotrf dtrsm dsyrk"),
     (INDICES, "own_starts members member_starts parents factor_starts"),
-    (INDICES, "hessian_entries hessian_rows hessian_columns hessian_starts"),
+    (INDICES, "hessian_entries hessian_starts"),
+    (INT32S, "hessian_rows hessian_columns"),
     (INDICES, "jacobian_entries jacobian_columns jacobian_starts row_starts"),
     (MASK, "letters"),
     (FLOATS, "signs"),
@@ -113,8 +114,8 @@ class FrontsDescriptor(Packed):
         self.buffer_size = index_start + count + len(own) + self.max_size + 2
         self.spare_buffer: deque[Floats] = deque(maxlen=1)
         values = vars(layout) | tree._asdict()
-        names = "hessian_entries", "hessian_rows", "hessian_columns", "hessian_starts"
-        values |= zip(names, layout.hessian_by_front, strict=True)
+        for name in "hessian_rows", "hessian_columns":
+            values[name] = values[name].view(np.uint32)  # `Packed` would widen a signed type.
         for library, name in ("lapack", "dpotrf"), ("blas", "dtrsm"), ("blas", "dsyrk"):
             values[name] = get_cython_function_address(f"scipy.linalg.cython_{library}", name)
         values |= {

@@ -105,20 +105,29 @@ def _supernodes(
         The own nodes, the separator and the parent of each front, in postorder.
     """
     neighbours, starts, count = later.indices.tolist(), later.indptr.tolist(), len(sizes)
-    # These describe each front under the number of its last node.
+    # These describe each front under the number of its last node. Separators are kept sorted.
     own: list[_Nodes] = [()] * count
     separators, children = own.copy(), own.copy()
     own_sizes, separator_sizes = sizes.copy(), [0] * count
     # These fronts wait for their parent to be eliminated. The roots wait under `count`.
     waiting: defaultdict[int, list[int]] = defaultdict(list)
     for node in range(count):
-        separator = set(neighbours[starts[node] : starts[node + 1]])
+        # The separator joins the node's neighbours and its children's separators. The last child's
+        # usually holds nearly all of that, so it is extended, which is much faster than a new set.
+        added = set(neighbours[starts[node] : starts[node + 1]])
         candidates = waiting.pop(node, ())
-        for child in candidates:
-            separator.update(separators[child])
-        separator.discard(node)
-        own[node], separators[node] = (node,), tuple(separator)
-        separator_sizes[node] = size = sum(map(sizes.__getitem__, separator))
+        separator: _Nodes = ()
+        size = 0
+        if candidates:
+            *others, last = candidates
+            for child in others:
+                added.update(separators[child])
+            added.difference_update(separators[last])
+            separator, size = separators[last][1:], separator_sizes[last] - sizes[node]
+        if added:
+            separator = tuple(sorted([*separator, *added]))
+            size += sum(map(sizes.__getitem__, added))
+        own[node], separators[node], separator_sizes[node] = (node,), separator, size
         kept: list[int] = []
         for child in candidates:
             zeros = own_sizes[child] * (own_sizes[node] + size - separator_sizes[child])
@@ -130,7 +139,7 @@ def _supernodes(
             else:
                 kept.append(child)
         children[node] = tuple(kept)
-        waiting[min(separator, default=count)].append(node)
+        waiting[separator[0] if separator else count].append(node)
 
     # The reverse of a depth-first preorder is a postorder.
     preorder, pending = [], waiting[count]

@@ -7,7 +7,6 @@ set.
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,6 +18,9 @@ from .assembly_tree import AssemblyTree, analyse
 
 # A front's overhead in compiled code is worth about this many stored zeros.
 _MAX_ADDED_ZEROS = 96
+# The type of nodes, fronts and positions. There is one of these for each entry of the matrix, in
+# several arrays, so their width decides much of the memory.
+_COMPACT: Any = np.int32
 
 
 class SparseLayout:
@@ -34,9 +36,10 @@ class SparseLayout:
     Attributes:
         tree: The fronts.
         unknowns: The index in a point of the variable at each position.
-        hessian_entries: Which entries of the system belong to H.
+        hessian_entries: Which entries of the system belong to H. They are ordered by their fronts.
         hessian_rows: The later of the two positions of each.
         hessian_columns: The earlier of the two.
+        hessian_starts: Where each front begins in those three, and then their length.
         multipliers: The index in a point of each row of A. The rows are ordered by their fronts.
         jacobian_entries: Which entries of the system belong to A, row by row.
         jacobian_columns: The position of each.
@@ -55,16 +58,16 @@ class SparseLayout:
         variables = np.flatnonzero(pattern.free[: pattern.variable_count])
         used = np.flatnonzero(pattern.free[pattern.rows] & pattern.free[pattern.columns])
         split = np.searchsorted(used, pattern.first_constraint_entry)
-        self.hessian_entries, jacobian_entries = used[:split], used[split:]
-        rows, columns = pattern.rows[used[:split]], pattern.columns[used[:split]]
+        hessian_entries, jacobian_entries = used[:split], used[split:]
         constraints = pattern.rows[jacobian_entries] - pattern.first_hard
         constrained = pattern.columns[jacobian_entries]
         constraint_count = pattern.size - pattern.first_hard
 
-        nodes = np.zeros(pattern.variable_count, dtype=np.intp)
+        nodes = np.zeros(pattern.variable_count, dtype=_COMPACT)
         nodes[variables] = np.unique(blocks[variables], return_inverse=True)[1]
         node_count = int(nodes.max()) + 1
-        by_costs = _incidence(nodes[rows], nodes[columns], (node_count, node_count))
+        rows, columns = (nodes[each[hessian_entries]] for each in (pattern.rows, pattern.columns))
+        by_costs = _incidence(rows, columns, (node_count, node_count))
         touched = _incidence(constraints, nodes[constrained], (constraint_count, node_count))
         self._adjacency: Any = (by_costs + by_costs.T + touched.T @ touched).tocsr()
         if like is not None and not (self._adjacency > like._adjacency).nnz:
@@ -72,13 +75,15 @@ class SparseLayout:
         else:
             self.tree = analyse(self._adjacency, nodes[variables], max_added_zeros)
         self.unknowns: Indices = variables[self.tree.order]
-        positions = np.zeros(pattern.variable_count, dtype=np.intp)
+        positions = np.zeros(pattern.variable_count, dtype=_COMPACT)
         positions[self.unknowns] = np.arange(len(variables))
-        rows, columns = positions[rows], positions[columns]
-        self.hessian_rows, self.hessian_columns = (
-            np.maximum(rows, columns),
-            np.minimum(rows, columns),
-        )
+        rows = positions[pattern.rows[hessian_entries]]
+        columns = positions[pattern.columns[hessian_entries]]
+        earlier = np.minimum(rows, columns)
+        entry_order, self.hessian_starts = self._by_front(earlier)
+        self.hessian_entries = hessian_entries[entry_order]
+        self.hessian_rows = np.maximum(rows, columns)[entry_order]
+        self.hessian_columns = earlier[entry_order]
 
         # A constraint couples its variables, so the front of the first one holds them all. A
         # constraint on fixed variables alone has no entries, and goes to the last front.
@@ -93,17 +98,6 @@ class SparseLayout:
         self.jacobian_columns = positions[constrained[entry_order]]
         self.prepared: dict[str, Any] = {}
 
-    @cached_property
-    def hessian_by_front(self) -> tuple[Indices, Indices, Indices, Indices]:
-        """The entries, rows and columns of H, sorted by front, and where each front's begin."""
-        order, starts = self._by_front(self.hessian_columns)
-        return (
-            self.hessian_entries[order],
-            self.hessian_rows[order],
-            self.hessian_columns[order],
-            starts,
-        )
-
     def jacobian(self, entries: Floats) -> Any:
         """Return A as a SciPy matrix, with a row for each of `multipliers`."""
         arrays = entries[self.jacobian_entries], self.jacobian_columns, self.jacobian_starts
@@ -112,7 +106,7 @@ class SparseLayout:
     def fronts_of(self, positions: Indices) -> Indices:
         """Return the front that eliminates each of these positions."""
         own_sizes = np.diff(self.tree.own_starts)
-        return np.repeat(np.arange(len(own_sizes)), own_sizes)[positions]
+        return np.repeat(np.arange(len(own_sizes), dtype=_COMPACT), own_sizes)[positions]
 
     def _by_front(self, positions: Indices) -> tuple[Indices, Indices]:
         return grouped(self.fronts_of(positions), len(self.tree.parents))

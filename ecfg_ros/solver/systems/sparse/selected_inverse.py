@@ -91,7 +91,7 @@ def _factorise(
 ) -> tuple[list[_Elimination], list[list[tuple[int, Indices]]]]:
     """Return each front's elimination, and its children with the rows that their updates go to."""
     tree, jacobian = layout.tree, layout.jacobian(entries)
-    sources, rows, columns, starts = layout.hessian_by_front
+    sources, rows, columns = layout.hessian_entries, layout.hessian_rows, layout.hessian_columns
     local = np.empty(len(layout.unknowns), dtype=np.intp)  # Each position's row in the front.
     # Each update comes with its front's number and its separator.
     waiting: list[list[tuple[int, Indices, Floats]]] = [[] for _ in range(len(tree.parents) + 1)]
@@ -101,7 +101,7 @@ def _factorise(
         members = tree.members[tree.member_starts[number] : tree.member_starts[number + 1]]
         size, own = len(members), tree.own_starts[number + 1] - tree.own_starts[number]
         local[members] = np.arange(size)
-        span = slice(starts[number], starts[number + 1])
+        span = slice(*layout.hessian_starts[number : number + 2])
         flat = local[rows[span]] * size + local[columns[span]]
         half = np.bincount(flat, entries[sources[span]], size * size).reshape(size, size)
         first_row, last_row = layout.row_starts[number : number + 2]

@@ -57,7 +57,8 @@ def factorise_by_superlu(
 def _csc_structure(layout: SparseLayout) -> tuple[Indices, Indices, Indices]:
     """Return the slot of each entry of T, Tᵀ and the diagonal, and the CSC matrix's indices."""
     count = len(layout.unknowns)
-    rows, columns, positions = layout.hessian_rows, layout.hessian_columns, np.arange(count)
+    rows, columns = layout.hessian_rows.astype(np.int64), layout.hessian_columns.astype(np.int64)
+    positions = np.arange(count)
     keys = [columns * count + rows, rows * count + columns, positions * (count + 1)]
     distinct, slots = np.unique(np.concatenate(keys), return_inverse=True)
     return slots, distinct % count, np.searchsorted(distinct, np.arange(count + 1) * count)
