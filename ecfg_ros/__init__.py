@@ -1,4 +1,4 @@
-"""Optimisation-based vehicle control for ROS 2, on constrained factor graphs."""
+"""A model predictive velocity controller for ROS 2, on a constrained factor-graph solver."""
 
 __version__ = "1.2.0"
 __all__ = ["__version__"]
