@@ -1,6 +1,8 @@
 """The time to solve pose graphs and to find their covariances, beside GTSAM, and how it scales."""
 
 import contextlib
+import ctypes
+import functools
 import multiprocessing
 import re
 import statistics
@@ -13,12 +15,14 @@ import numpy as np
 
 from ecfg_ros.solver import SE3, Graph, read_g2o, solve, write_g2o
 from ecfg_ros.solver.systems import binding
-from ecfg_ros.solver.systems.sparse.layout import layout_of
+from ecfg_ros.solver.systems.sparse.layout import SparseLayout
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test"))
 from support.pose_graphs import city, sphere
 
-ROUNDS, ENOUGH_S, SCALING_ROUNDS = 9, 5.0, 5
+ROUNDS, ENOUGH_S, SCALING_ROUNDS = 9, 5.0, 7
+# A graph of this size is too wide for a band, so solving it loads all that a larger one needs.
+WARM_UP_SIZE = 30
 # GTSAM's error is the logarithm of g2o's, so their optimal costs differ slightly.
 AGREEMENT = 0.01
 POOR_START = "city 3500, poor start"
@@ -112,8 +116,12 @@ def race_on_file(path: Path, has_gtsam: bool) -> list[tuple[str, float]]:
 
 
 def fill_and_operations(result) -> tuple[float, float]:
-    """Return the entries of the Cholesky factor, and the operations that it takes."""
-    tree = layout_of(result._problem.structure).tree
+    """Return the nonzeros of the Cholesky factor, and the operations that it takes.
+
+    The order is the solver's own. The zeros with which the solver pads small fronts are no fill.
+    """
+    structure = result._problem.structure
+    tree = SparseLayout(structure, structure.blocks, max_added_zeros=0).tree
     rows = np.repeat(np.diff(tree.member_starts) + tree.own_starts[:-1], np.diff(tree.own_starts))
     heights = (rows - np.arange(len(rows))).astype(float)  # The entries in each column of L.
     return heights.sum(), heights.dot(heights)
@@ -126,13 +134,20 @@ def resident_mb(field: str) -> float:
     return int(found[1]) * 1024 / 1e6 if found else np.nan
 
 
-def solve_memory_mb(make: Callable, size: int) -> float:
-    """Return how far a solve raises the resident memory. Call it in a new process."""
-    from_scratch(make(12).graph()[0])  # This loads the kernels, and differentiates the factors.
-    graph, _ = make(size).graph()
-    before_mb = resident_mb("VmRSS")
-    from_scratch(graph)
-    return resident_mb("VmHWM") - before_mb
+def measure_solve(graph_of: Callable, size: int) -> tuple[float, float]:
+    """Return a solve's time per iteration in ms, and its peak memory in MB.
+
+    Call this in a new process. In a used one, a small graph would get memory that earlier solves
+    have freed, whereas a large one always has to wait for new pages from the system.
+    """
+    from_scratch(graph_of(WARM_UP_SIZE).graph()[0])
+    graph, _ = graph_of(size).graph()
+    with contextlib.suppress(AttributeError, OSError):  # Only Linux with glibc has these.
+        ctypes.CDLL(None).malloc_trim(0)  # This returns the freed memory to the system.
+        Path("/proc/self/clear_refs").write_text("5")  # This resets the peak.
+    before_mb, started = resident_mb("VmRSS"), time.perf_counter()
+    iterations = from_scratch(graph).iterations
+    return 1e3 * (time.perf_counter() - started) / iterations, resident_mb("VmHWM") - before_mb
 
 
 def quiet_city(size: int):
@@ -145,31 +160,26 @@ def quiet_sphere(size: int):
 
 def print_growth(name: str, make: Callable, sizes: tuple[int, int]) -> None:
     """Print a row for a small and a large graph, and one for the ratio of the two."""
-    graphs, rows, times_s = [make(size).graph() for size in sizes], [], [[], []]
-    for size, (graph, poses) in zip(sizes, graphs, strict=True):
-        with multiprocessing.get_context("spawn").Pool(1) as pool:
-            peak_mb = pool.apply(solve_memory_mb, (make, size))
+    rows, samples = [], {size: [] for size in sizes}
+    for size in sizes:
+        graph, poses = make(size).graph()
         result = from_scratch(graph)
-        started = time.perf_counter()
-        result.marginal_covariances(poses)
-        marginals_s = time.perf_counter() - started
         fill, operations = fill_and_operations(result)
-        rows.append([len(poses), fill / 1e6, operations / 1e9, peak_mb, marginals_s])
-    # The sizes take turns for about equally long, so that a busy machine slows both alike.
-    for _ in range(SCALING_ROUNDS):
-        for (graph, _poses), repeats, own in zip(graphs, (10, 1), times_s, strict=True):
-            started = time.perf_counter()
-            iterations = sum(from_scratch(graph).iterations for _ in range(repeats))
-            own.append((time.perf_counter() - started) / iterations)
-    table = np.column_stack([rows, 1e3 * np.median(times_s, axis=1)])
+        marginals_s = race({"": functools.partial(result.marginal_covariances, poses)})[""]
+        rows.append([len(poses), fill / 1e6, operations / 1e9, marginals_s])
+    # The sizes take turns, so that a busy machine slows both alike.
+    for size in sizes * SCALING_ROUNDS:
+        with multiprocessing.get_context("spawn").Pool(1) as pool:
+            samples[size].append(pool.apply(measure_solve, (make, size)))
+    table = np.column_stack([rows, np.median(list(samples.values()), axis=1)])
     for label, row in (name, table[0]), (name, table[1]), ("ratio", table[1] / table[0]):
         cells = " | ".join(f"{float(f'{each:.3g}'):g}" for each in row[1:])
         print(f"| {label} | {row[0]:.0f} | {cells} |", flush=True)
 
 
 def print_scaling() -> None:
-    print("\n| Graph | Poses | Fill (millions) | Operations (billions) | Peak memory (MB) ", end="")
-    print(f"| Marginals (s) | Solve per iteration (ms) |\n{'| --- ' * 7}|")
+    print("\n| Graph | Poses | Fill (millions) | Operations (billions) | Marginals (s) ", end="")
+    print(f"| Solve per iteration (ms) | Peak memory (MB) |\n{'| --- ' * 7}|")
     print_growth("city", quiet_city, (100, 316))
     print_growth("sphere", quiet_sphere, (50, 158))
 
