@@ -41,13 +41,13 @@ def estimate(weight):
     else:
         graph.cost(frame, weight)
     result = solve(graph, max_iterations=30, compiled=False)
-    bend = np.abs(SE2.between(result[front], result[rear]) - mounting)[:, :2].max()
+    error = np.abs(SE2.between(result[front], result[rear]) - mounting)[:, :2].max()
     sigma = np.sqrt(np.trace(result.covariance(front[-1][:2]))) if result.converged else np.nan
-    return result, bend, sigma
+    return result, error, sigma
 
 
 outcomes = {weight: estimate(weight) for weight in (1e2, 1e6, 1e10, 1e14, None)}
-print(f"{'':14}{'status':17}{'iterations':12}{'bend (m)':10}final σ (m)")
-for weight, (result, bend, sigma) in outcomes.items():
+print(f"{'':14}{'status':17}{'iterations':12}{'error (m)':11}final σ (m)")
+for weight, (result, error, sigma) in outcomes.items():
     label = "equality" if weight is None else f"weight {weight:.0e}"
-    print(f"{label:14}{result.status!s:17}{result.iterations:<12}{bend:<10.0e}{sigma:.4f}")
+    print(f"{label:14}{result.status!s:17}{result.iterations:<12}{error:<11.0e}{sigma:.4f}")
