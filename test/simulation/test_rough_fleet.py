@@ -24,6 +24,14 @@ def test_a_rough_vehicle_is_no_worse_than_under_a_pi(preset, vehicle):
     assert not failures(run_rough(load_parameters(preset, pytest.fail), 0, vehicle))
 
 
+@pytest.mark.parametrize("vehicle", [30, 42])
+def test_a_robot_does_not_reverse_when_its_driveline_rings_after_a_lift(vehicle):
+    outcome = run_rough(load_parameters("small_robot", pytest.fail), 10200, vehicle)
+    assert "driveline" in outcome.description
+    assert "lift" in outcome.description
+    assert not failures(outcome)
+
+
 @pytest.mark.many_cases
 @pytest.mark.parametrize("preset", ["car", "small_robot"])
 @pytest.mark.parametrize("flaw", UNLISTED)

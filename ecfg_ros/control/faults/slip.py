@@ -174,7 +174,7 @@ class SlipDetector:
         may_be_airborne = self._is_airborne and not (has_returned or context.sensor.is_at_zero)
         if self._tuning.response_s and self._peak_slip_mps <= _AIRBORNE_SLIP_MPS:
             may_be_airborne = False
-        elif self._tuning.response_s and _is_ringing(onset, context):
+        elif (self._is_airborne or self._tuning.response_s) and _is_ringing(onset, context):
             return False
         has_settled = is_cut and self._last_changing is not earlier and not may_be_airborne
         is_false = has_settled or self._is_pushed(cut, context)
