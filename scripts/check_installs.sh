@@ -62,11 +62,11 @@ echo "== colcon test"
 stock/bin/colcon test --base-paths src --return-code-on-test-failure --event-handlers console_direct+
 stock/bin/colcon test-result | grep -E '^Summary: [1-9][0-9]* tests, 0 errors, 0 failures'
 
-# The whole suite but for the colcon build, which is done above.
+# The tests of `make test` but for the colcon build, which is done above. A later -m replaces this.
 tests() {
     "$1/bin/python" -m pytest src/ecfg_ros/test --deselect test/nodes/test_colcon.py \
         -q -rfE -n 3 --dist worksteal --disable-warnings -p no:cacheprovider \
-        "${pytest_arguments[@]}"
+        -m "not (slow or long or gazebo)" "${pytest_arguments[@]}"
 }
 
 environment humble "$python310" "${wheel}[ros,tools]" "${humble[@]}" \
