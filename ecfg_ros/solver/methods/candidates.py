@@ -14,17 +14,23 @@ _MAX_CANDIDATES = 8
 class Candidates:
     """The iterates among which the one of least merit is chosen.
 
-    A running minimum would not do, since the merit function's weights depend on all of them. They
-    are kept without their derivatives, which on a large graph take more memory than its factors.
+    A running minimum would not do, since the merit function's weights depend on all of them. On a
+    large graph their derivatives would take more memory than its factors, so those are dropped. The
+    first and the latest stay whole, which costs no time, and the caller holds them anyway.
     """
 
     def __init__(self, problem: Problem, first: Linearisation) -> None:
         self._problem = problem
-        self._kept = [_without_derivatives(first)]
+        self._kept: list[Linearisation | Evaluation] = [first]
 
     def add(self, iterate: Linearisation) -> None:
         """Add an iterate, of which only the point, the violations and the cost are read."""
-        self._kept.append(_without_derivatives(iterate))
+        if len(self._kept) > 1:
+            last = self._kept[-1]
+            # The violations may be a view of the buffer that holds the derivatives.
+            values = last.point, last.violations.copy(), last.cost
+            self._kept[-1] = tuple.__new__(Evaluation, values)  # Faster than the constructor.
+        self._kept.append(iterate)
         if len(self._kept) > _MAX_CANDIDATES:
             self._kept = [self._least_merit()]
 
@@ -32,18 +38,12 @@ class Candidates:
         """Return the candidate of least merit, or the later one in a tie."""
         return self._problem.linearise(self._least_merit().point)
 
-    def _least_merit(self) -> Evaluation:
+    def _least_merit(self) -> Linearisation | Evaluation:
         structure, latest = self._problem.structure, self._problem.linearise(self._kept[-1].point)
-        candidates = [*self._kept[:-1], _without_derivatives(latest)]
+        candidates = [*self._kept[:-1], latest]
         hard = slice(structure.first_hard, structure.size)
         largest_multipliers = np.max([np.abs(each.point[hard]) for each in candidates], axis=0)
         scale = self._problem.kkt_system(latest).equilibration()
         merit = MeritFunction(structure, EXACT_PENALTY_FACTOR * largest_multipliers, scale)
         merits = np.nan_to_num([merit(each) for each in reversed(candidates)], nan=np.inf)
         return candidates[-1 - int(merits.argmin())]
-
-
-def _without_derivatives(iterate: Linearisation) -> Evaluation:
-    # The violations may be a view of the buffer that holds the derivatives.
-    values = iterate.point, iterate.violations.copy(), iterate.cost
-    return tuple.__new__(Evaluation, values)  # Faster than the constructor.
