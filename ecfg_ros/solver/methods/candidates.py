@@ -36,7 +36,8 @@ class Candidates:
 
     def best(self) -> Linearisation:
         """Return the candidate of least merit, or the later one in a tie."""
-        return self._problem.linearise(self._least_merit().point)
+        best = self._least_merit()
+        return best if isinstance(best, Linearisation) else self._problem.linearise(best.point)
 
     def _least_merit(self) -> Linearisation | Evaluation:
         structure, latest = self._problem.structure, self._problem.linearise(self._kept[-1].point)

@@ -19,7 +19,7 @@ from .assembly_tree import AssemblyTree, analyse
 # A front's overhead in compiled code is worth about this many stored zeros.
 _MAX_ADDED_ZEROS = 96
 # The type of nodes, fronts and positions. There is one of these for each entry of the matrix, in
-# several arrays, so their width decides much of the memory.
+# several arrays, so their width decides much of the memory. The struct `FRONTS` relies on it.
 _COMPACT: Any = np.int32
 
 
@@ -66,7 +66,8 @@ class SparseLayout:
         nodes = np.zeros(pattern.variable_count, dtype=_COMPACT)
         nodes[variables] = np.unique(blocks[variables], return_inverse=True)[1]
         node_count = int(nodes.max()) + 1
-        rows, columns = (nodes[each[hessian_entries]] for each in (pattern.rows, pattern.columns))
+        rows = nodes[pattern.rows[hessian_entries]]
+        columns = nodes[pattern.columns[hessian_entries]]
         by_costs = _incidence(rows, columns, (node_count, node_count))
         touched = _incidence(constraints, nodes[constrained], (constraint_count, node_count))
         self._adjacency: Any = (by_costs + by_costs.T + touched.T @ touched).tocsr()

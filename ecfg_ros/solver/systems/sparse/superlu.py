@@ -57,6 +57,7 @@ def factorise_by_superlu(
 def _csc_structure(layout: SparseLayout) -> tuple[Indices, Indices, Indices]:
     """Return the slot of each entry of T, Tᵀ and the diagonal, and the CSC matrix's indices."""
     count = len(layout.unknowns)
+    # The keys reach count², which would overflow 32 bits.
     rows, columns = layout.hessian_rows.astype(np.int64), layout.hessian_columns.astype(np.int64)
     positions = np.arange(count)
     keys = [columns * count + rows, rows * count + columns, positions * (count + 1)]
