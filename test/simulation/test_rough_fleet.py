@@ -32,6 +32,12 @@ def test_a_robot_does_not_reverse_when_its_driveline_rings_after_a_lift(vehicle)
     assert not failures(outcome)
 
 
+def test_the_hold_keeps_the_force_that_ended_a_roll_back_on_an_unreported_hill():
+    outcome = run_rough(load_parameters("rover", pytest.fail), 10400, 26)
+    assert "hills" in outcome.description
+    assert not failures(outcome)
+
+
 @pytest.mark.many_cases
 @pytest.mark.parametrize("preset", ["car", "small_robot"])
 @pytest.mark.parametrize("flaw", UNLISTED)

@@ -46,9 +46,14 @@ class StandstillDetector:
         self.is_creeping = self.has_set_off = False
 
     @property
+    def creep_mps(self) -> float:
+        """The short average, less the bias."""
+        return self._sensor.mean_mps - self._bias_mps
+
+    @property
     def creep_direction(self) -> float:
         """±1, once the vehicle has set off. Either average may be the one that shows it."""
-        return math.copysign(1.0, self._sensor.mean_mps - self._bias_mps + self._long_mean_mps)
+        return math.copysign(1.0, self.creep_mps + self._long_mean_mps)
 
     @property
     def has_settled(self) -> bool:
@@ -103,7 +108,7 @@ class StandstillDetector:
             alarms.mean_mps += (speed_mps - alarms.mean_mps) / alarms.samples
         weight = -math.expm1(-dt / _LONG_SMOOTHING_S)
         self._long_mean_mps += weight * (speed_mps - self._bias_mps - self._long_mean_mps)
-        creep_mps = abs(sensor.mean_mps - self._bias_mps)
+        creep_mps = abs(self.creep_mps)
         self.is_creeping = not is_slow or creep_mps > sensor.bound_mps()
         is_alarm = (
             not is_slow

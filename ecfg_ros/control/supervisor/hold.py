@@ -39,6 +39,7 @@ class StandstillHold:
         self._is_correcting = self._is_overshooting = False
         self._travel_direction = 0.0  # The vehicle has been moving in this direction.
         self._creep_direction = 0.0
+        self._creep_m = 0.0  # The vehicle has moved this far since the feedback began.
         self._disturbance_before = 0.0  # The vehicle began to creep under this disturbance.
         self._minimum_correction = 0.0  # This is the last correction, if it was only the minimum.
         self._holding_s = 0.0  # The hold began this long ago.
@@ -94,6 +95,7 @@ class StandstillHold:
             if standstill.has_set_off:
                 self._is_correcting, self._disturbance_before = True, estimate.disturbance
                 self._creep_direction = self._direction_of_alarm(parameters)
+                self._creep_m = 0.0
                 standstill.begin_settling()
         elif self._has_reversed(parameters, estimate):
             # The vehicle now rolls in the other direction, so the old balance is no guide.
@@ -105,6 +107,7 @@ class StandstillHold:
         elif standstill.has_settled:
             return self._settle(model, estimate, self._corrected_disturbance(model, estimate))
         if self._is_correcting:
+            self._creep_m += standstill.creep_mps / parameters.control_rate
             return ramp_down(parameters, model, estimate)
         return _balance(model, estimate, estimate.disturbance)
 
@@ -158,9 +161,15 @@ class StandstillHold:
         The old one let the vehicle creep, so it changes by a minimum correction even if feedback
         found less, as when a brake ended the creep. The alarm may also have been false. Successive
         minimum corrections therefore halve, so that they cannot add up to more than the friction.
+
+        If the travel and the feedback agree on the creep's direction, they overrule the alarm. The
+        alarm may have come from the end of the stop, before the vehicle began to roll back.
         """
-        direction, before = self._creep_direction, self._disturbance_before
-        change = direction * (estimate.recent_disturbance - before)
+        before = self._disturbance_before
+        found = estimate.recent_disturbance - before
+        do_agree = found * self._creep_m > 0
+        direction = math.copysign(1.0, found) if do_agree else self._creep_direction
+        change = direction * found
         is_repeated = direction * self._minimum_correction > 0
         minimum = (
             abs(self._minimum_correction) / 2 if is_repeated else _CENTRING_SHARE * model.rolling
