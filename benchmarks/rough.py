@@ -20,7 +20,7 @@ KINDS = ("control steps with a false fault", "travel backwards", "speed at the e
 AHEAD = ("least gap", "times that the brake is set")
 
 if __name__ == "__main__":
-    count, seed = (int(each) for each in [*sys.argv[1:], *["200", "10400"][len(sys.argv) - 1 :]])
+    count, seed = (int(each) for each in [*sys.argv[1:], *["200", "10600"][len(sys.argv) - 1 :]])
     print(f"{count} vehicles for each preset, of seed {seed}")
     columns = "Fail | Fault | Backwards | Not at rest | RMS | Ahead | Stalled | Furthest | Ratio"
     print(f"| Preset | {columns} |")
