@@ -20,6 +20,7 @@ from ..control.inputs import messages
 from ..simulation.drive import Drive, DriveLog
 from ..simulation.vehicle import Pose
 from .message_classes import MESSAGE_CLASSES
+from .shutdown import shutdown_deadline
 
 # The cycle player publishes one of these.
 _REFERENCE_TOPICS = ("velocity_profile", "velocity_trajectory", "cmd_vel")
@@ -84,8 +85,9 @@ class Recorder:
     def close(self) -> None:
         """Destroy the node and shut rclpy down."""
         self._executor.shutdown()
-        self._node.destroy_node()
-        rclpy.try_shutdown()
+        with shutdown_deadline():
+            self._node.destroy_node()
+            rclpy.try_shutdown()
 
     def _on_odometry(self, message: Any) -> None:
         self._odometry, orientation = message, message.pose.pose.orientation

@@ -19,6 +19,7 @@ from .rclpy_internals import (
     without_source_location,
 )
 from .settings import parameter_files
+from .shutdown import shutdown_deadline
 
 # An idle node notices a request to stop within this time.
 _SIGNAL_POLL_S = 0.1
@@ -53,8 +54,9 @@ def run(program: str, node_class: Callable[[], Any], interrupted: Callable[[], b
     finally:
         node.stop()
         executor.shutdown()
-        node.destroy_node()
-        rclpy.try_shutdown()
+        with shutdown_deadline():
+            node.destroy_node()
+            rclpy.try_shutdown()
     return 0
 
 

@@ -17,6 +17,7 @@ from std_msgs.msg import Float64MultiArray
 from ...control.inputs.messages import seconds
 from ...files.errors import UserError
 from ...gazebo.course import Leg, Sample
+from ..shutdown import shutdown_deadline
 
 _PATIENCE_S = 120.0  # This much wall time may pass without any odometry.
 _PERIOD_S = 0.05  # The set-points are sent at Nav2's rate.
@@ -102,8 +103,9 @@ class Driver:
 
     def close(self) -> None:
         self._executor.shutdown()
-        self.node.destroy_node()
-        self._context.try_shutdown()
+        with shutdown_deadline():
+            self.node.destroy_node()
+            self._context.try_shutdown()
 
     def _on_odometry(self, message: Any) -> None:
         position, q = message.pose.pose.position, message.pose.pose.orientation

@@ -18,6 +18,7 @@ from launch.events import Shutdown
 from rclpy.context import Context
 
 from ..publishers import DISCOVERY_TIME_S, UNNAMED, publisher_names
+from ..shutdown import shutdown_deadline
 from .exit_status import fail_launch
 
 # This is two control steps at the default rate.
@@ -77,8 +78,9 @@ def require_no_other_odometry(
         )
 
     def close() -> None:
-        node.destroy_node()
-        ros_context.try_shutdown()
+        with shutdown_deadline():
+            node.destroy_node()
+            ros_context.try_shutdown()
 
     async def watch(*_: Any) -> None:
         try:

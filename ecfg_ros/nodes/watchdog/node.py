@@ -23,6 +23,7 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Bool, Float64
 
 from .. import qos
+from ..shutdown import shutdown_deadline
 from . import topics
 from .settings import GUARDED, NODE_NAME, SettingsError, settings_from, wheel_topic
 from .speed import SpeedInput
@@ -211,6 +212,7 @@ def run(interrupted: Callable[[], bool]) -> int:
     finally:
         node.finish()
         executor.shutdown()
-        node.destroy_node()
-        rclpy.try_shutdown()
+        with shutdown_deadline():
+            node.destroy_node()
+            rclpy.try_shutdown()
     return 0
