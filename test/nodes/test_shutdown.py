@@ -1,12 +1,11 @@
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
+from ecfg_ros.files.parameter_files import preset_folder
 from support.ros import PATIENCE_S
 
-CAR = Path(__file__).parents[2] / "config" / "car.yaml"
 # A function of a PyDLL keeps the GIL while it runs, as rclpy does when Fast DDS hangs.
 HANGS_WHEN_DESTROYED = """
 import ctypes, sys
@@ -22,7 +21,7 @@ sys.exit(getattr(main, sys.argv.pop(1))())
 
 @pytest.mark.parametrize("name", ["simulator", "watchdog"])
 def test_a_node_ends_even_if_the_middleware_hangs(probe, name):
-    arguments = "--ros-args", "--params-file", str(CAR), *probe.remaps
+    arguments = "--ros-args", "--params-file", str(preset_folder() / "car.yaml"), *probe.remaps
     command = [sys.executable, "-c", HANGS_WHEN_DESTROYED, name, *arguments]
     done = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE_S)
     assert done.returncode == 1
